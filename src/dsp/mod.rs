@@ -1,0 +1,10 @@
+//! Signal processing that knows nothing of 3GPP.
+
+mod clock;
+pub(crate) mod fft;
+pub(crate) mod mix;
+pub(crate) mod simd;
+#[cfg(test)]
+pub(crate) mod testing;
+
+pub use clock::{BadSampleRate, SamplePosition, SampleRate};

@@ -1,0 +1,69 @@
+//! The run-time choice of vector instructions.
+
+use pulp::Arch;
+
+/// Defines a function whose body is compiled for each instruction set and picked when it is called.
+///
+/// The first parameter names the [`pulp::Simd`] token, of type `S`; callers leave it out. Whatever
+/// the body calls must be `#[inline(always)]` to be compiled for the same instruction set.
+macro_rules! kernel {
+    ($(#[$attribute:meta])* $visibility:vis fn $name:ident($simd:ident, $($argument:ident: $type:ty),* $(,)?)
+        $(-> $output:ty)? $body:block) => {
+        $(#[$attribute])*
+        $visibility fn $name($($argument: $type),*) $(-> $output)? {
+            #[inline(always)]
+            #[allow(unused_variables, reason = "some bodies leave vectorising to the compiler")]
+            fn body<S: pulp::Simd>($simd: S, $($argument: $type),*) $(-> $output)? $body
+
+            match $crate::dsp::simd::arch() {
+                #[cfg(target_arch = "x86_64")]
+                pulp::Arch::V4(simd) => pulp::Simd::vectorize(simd, #[inline(always)] || body(simd, $($argument),*)),
+                #[cfg(target_arch = "x86_64")]
+                pulp::Arch::V3(simd) => pulp::Simd::vectorize(simd, #[inline(always)] || body(simd, $($argument),*)),
+                #[cfg(target_arch = "aarch64")]
+                pulp::Arch::Neon(simd) => pulp::Simd::vectorize(simd, #[inline(always)] || body(simd, $($argument),*)),
+                _ => body(pulp::Scalar::new(), $($argument),*),
+            }
+        }
+    };
+}
+pub(crate) use kernel;
+
+#[cfg(test)]
+thread_local!(static FORCED: std::cell::Cell<Option<Arch>> = const { std::cell::Cell::new(None) });
+
+/// The widest instruction set of this processor.
+#[inline]
+pub(crate) fn arch() -> Arch {
+    #[cfg(test)]
+    if let Some(forced) = FORCED.get() {
+        return forced;
+    }
+    Arch::new()
+}
+
+/// The name of the instruction set in use.
+pub(crate) fn instruction_set() -> &'static str {
+    match arch() {
+        #[cfg(target_arch = "x86_64")]
+        Arch::V4(_) => "AVX-512",
+        #[cfg(target_arch = "x86_64")]
+        Arch::V3(_) => "AVX2",
+        #[cfg(target_arch = "aarch64")]
+        Arch::Neon(_) => "NEON",
+        _ => "scalar",
+    }
+}
+
+/// Runs `test` once with each instruction set that this processor has.
+#[cfg(test)]
+pub(crate) fn on_each_instruction_set(mut test: impl FnMut()) {
+    let mut sets = vec![Arch::Scalar, Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    for set in sets {
+        FORCED.set(Some(set));
+        test();
+    }
+    FORCED.set(None);
+}

@@ -1,0 +1,14 @@
+//! `ping` for 5G radio timing: generate NR SSB, PRS and PRACH, find them again, and say when they
+//! arrived.
+
+#![allow(dead_code, unused_imports)]
+
+mod dsp;
+mod rx;
+
+#[cfg(test)]
+#[path = "../tests/common/outside_data.rs"]
+mod outside_data;
+
+pub use dsp::{SamplePosition, SampleRate};
+pub use num_complex::Complex32;

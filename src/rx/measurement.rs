@@ -1,0 +1,195 @@
+//! What the receiver reports. Times are those of the first arriving path.
+
+use arrayvec::ArrayVec;
+
+use crate::dsp::SamplePosition;
+
+/// Most paths that one measurement lists.
+pub(crate) const MAX_PATHS: usize = 12;
+
+/// The outcome of one occasion.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "a box would allocate on the sample path")]
+pub enum Event {
+    /// An SS/PBCH block was found.
+    Ssb(SsbMeasurement),
+    /// A PRS resource was found.
+    Prs(PrsMeasurement),
+    /// A PRACH preamble was found.
+    Prach(PrachMeasurement),
+    /// The plan sends a signal that was not found.
+    Miss(Miss),
+}
+
+/// One SS/PBCH block.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SsbMeasurement {
+    /// Physical cell identity.
+    pub pci: u16,
+    /// The block's index in its burst.
+    pub ssb_index: u8,
+    /// Subcarrier spacing.
+    pub scs_khz: u32,
+    /// The block's subcarrier 120 minus the centre of the samples.
+    pub offset_hz: f64,
+    /// Where the cyclic prefix of the PSS starts.
+    pub sample: SamplePosition,
+    /// Frequency error beyond `offset_hz`, positive when the signal lies higher.
+    pub cfo_hz: f64,
+    /// SNR per resource element and antenna.
+    pub snr_db: f64,
+    /// Estimated standard deviation of the time.
+    pub sigma_ns: f64,
+    /// Power of one resource element.
+    pub rsrp_dbfs: f64,
+    /// The block's place on the synchronisation raster, if the carrier is known and it lies on it.
+    pub gscn: Option<u32>,
+    /// The decoded MIB, unless its CRC failed.
+    pub mib: Option<MibReport>,
+    /// The block against the plan. A scan has no plan.
+    pub planned: Option<PlannedArrival>,
+}
+
+/// The MIB, completed by the timing bits that the PBCH adds (TS 38.331 6.2.2, TS 38.212 7.1.1).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct MibReport {
+    /// All ten bits of the system frame number.
+    pub sfn: u16,
+    /// 0 in the first 5 ms of the frame, else 1.
+    pub half_frame: u8,
+    /// k_SSB, with its top bit from outside the message.
+    pub k_ssb: u8,
+    /// subCarrierSpacingCommon.
+    pub scs_common_khz: u32,
+    /// dmrs-TypeA-Position: 2 or 3.
+    pub dmrs_type_a_position: u8,
+    /// pdcch-ConfigSIB1.
+    pub pdcch_config_sib1: u8,
+    /// cellBarred.
+    pub cell_barred: bool,
+    /// intraFreqReselection.
+    pub intra_freq_reselection_allowed: bool,
+}
+
+/// When the plan sends a signal, and how much later it arrived.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct PlannedArrival {
+    /// System frame number of the occasion.
+    pub sfn: u16,
+    /// Carrier slot in that frame.
+    pub slot: u16,
+    /// Arrival minus the time at which the plan sends the signal.
+    pub delay_ns: f64,
+}
+
+/// One occasion of one PRS resource.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PrsMeasurement {
+    /// dl-PRS-ID.
+    pub trp: u8,
+    /// Resource set of that TRP.
+    pub set: u8,
+    /// Resource of that set.
+    pub resource: u8,
+    /// The occasion and its delay.
+    pub planned: PlannedArrival,
+    /// Where the first cyclic prefix starts.
+    pub sample: SamplePosition,
+    /// Estimated standard deviation of the time.
+    pub sigma_ns: f64,
+    /// SNR per resource element and antenna.
+    pub snr_db: f64,
+    /// Power of one resource element.
+    pub rsrp_dbfs: f64,
+    /// Frequency error, positive when the signal lies higher.
+    pub cfo_hz: f64,
+    pub(crate) paths: ArrayVec<Path, MAX_PATHS>,
+}
+
+impl PrsMeasurement {
+    /// The paths in order of arrival, starting with the one that was timed.
+    pub fn paths(&self) -> &[Path] {
+        &self.paths
+    }
+}
+
+/// One propagation path.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Path {
+    /// Arrival minus the time at which the plan sends the signal.
+    pub delay_ns: f64,
+    /// Power relative to the strongest path.
+    pub power_db: f64,
+}
+
+/// One preamble in one PRACH occasion.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PrachMeasurement {
+    /// Which `[[prach]]` table of the plan, from 0.
+    pub entry: usize,
+    /// Preamble index, 0 to 63.
+    pub preamble: u8,
+    /// The occasion's place in time within its PRACH slot.
+    pub time_occasion: u8,
+    /// The occasion's place in frequency, from the lowest.
+    pub frequency_occasion: u8,
+    /// The occasion and its delay.
+    pub planned: PlannedArrival,
+    /// Where the cyclic prefix starts.
+    pub sample: SamplePosition,
+    /// Estimated standard deviation of the time.
+    pub sigma_ns: f64,
+    /// SNR per resource element and antenna.
+    pub snr_db: f64,
+    /// A frequency offset may have moved the peak, so index and delay may be wrong.
+    pub ambiguous: bool,
+}
+
+/// An occasion that lay whole in the input and gave no measurement.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Miss {
+    /// What the plan sends.
+    pub source: Source,
+    /// System frame number of the occasion.
+    pub sfn: u16,
+    /// Carrier slot in that frame.
+    pub slot: u16,
+}
+
+/// One of the things that a plan sends again and again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub enum Source {
+    /// One beam of one cell.
+    #[non_exhaustive]
+    Ssb {
+        /// Physical cell identity.
+        pci: u16,
+        /// The block's index in its burst.
+        ssb_index: u8,
+    },
+    /// One PRS resource.
+    #[non_exhaustive]
+    Prs {
+        /// dl-PRS-ID.
+        trp: u8,
+        /// Resource set of that TRP.
+        set: u8,
+        /// Resource of that set.
+        resource: u8,
+    },
+    /// The preambles of one `[[prach]]` table.
+    #[non_exhaustive]
+    Prach {
+        /// Which table of the plan, from 0.
+        entry: usize,
+    },
+}
