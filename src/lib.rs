@@ -4,7 +4,9 @@
 #![allow(dead_code, unused_imports)]
 
 mod dsp;
+mod iq;
 mod rx;
+mod text;
 
 #[cfg(test)]
 #[path = "../tests/common/outside_data.rs"]

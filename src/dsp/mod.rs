@@ -1,6 +1,7 @@
 //! Signal processing that knows nothing of 3GPP.
 
 mod clock;
+pub(crate) mod convert;
 pub(crate) mod fft;
 pub(crate) mod mix;
 pub(crate) mod simd;

@@ -1,0 +1,42 @@
+//! Recordings: SigMF pairs and archives, and raw samples.
+//!
+//! Sample 0 is the first one in the file. Samples that the recorder lost are counted, so an index
+//! is always a time.
+
+mod datatype;
+mod error;
+mod locate;
+mod metadata;
+mod reader;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub(crate) use datatype::Datatype;
+pub(crate) use error::RecordingError;
+pub(crate) use reader::{Chunk, Reader};
+pub(crate) use writer::Writer;
+
+use crate::dsp::SampleRate;
+
+/// Most interleaved channels in a recording.
+pub(crate) const MAX_ANTENNAS: usize = 4;
+
+/// What the samples of a recording mean.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Format {
+    pub(crate) rate: SampleRate,
+    pub(crate) datatype: Datatype,
+    /// RF frequency at 0 Hz of the samples.
+    pub(crate) center_hz: Option<f64>,
+    pub(crate) antennas: usize,
+}
+
+/// What the user says of a recording. It overrides the metadata, and raw samples need the first two.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Overrides {
+    pub(crate) rate: Option<SampleRate>,
+    pub(crate) datatype: Option<Datatype>,
+    pub(crate) center_hz: Option<f64>,
+    pub(crate) antennas: Option<usize>,
+}
