@@ -5,6 +5,7 @@
 
 mod dsp;
 mod iq;
+mod nr;
 mod rx;
 mod text;
 

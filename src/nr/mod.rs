@@ -1,0 +1,16 @@
+//! 5G NR as pure functions and checked types. Clause numbers are those of TS 38.211 unless another
+//! document is named. Times are counts of Tc from the start of SFN 0, and may be negative.
+
+mod gold;
+mod numerology;
+pub(crate) mod prach;
+pub(crate) mod prs;
+pub(crate) mod raster;
+pub(crate) mod ssb;
+#[cfg(test)]
+pub(crate) mod vectors;
+
+pub(crate) use numerology::*;
+
+/// Subcarriers in a resource block.
+pub(crate) const PRB_SUBCARRIERS: usize = 12;

@@ -1,0 +1,97 @@
+//! The synchronisation raster (TS 38.104 5.4.3.1) and channel numbers (5.4.2.1).
+
+use std::ops::RangeInclusive;
+
+const GSCNS: RangeInclusive<u32> = 2..=26_639;
+
+/// A place for subcarrier 120 of an SS/PBCH block.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct RasterPoint {
+    pub(crate) gscn: u32,
+    pub(crate) frequency_hz: f64,
+}
+
+fn point(gscn: u32) -> RasterPoint {
+    let khz = match gscn {
+        // GSCN = 3N + (M − 3)/2 lies at N·1200 kHz + M·50 kHz, for M of 1, 3 and 5.
+        ..7499 => (gscn + 1) / 3 * 1200 + (2 * ((gscn + 1) % 3) + 1) * 50,
+        7499..22_256 => 3_000_000 + (gscn - 7499) * 1440,
+        _ => 24_250_080 + (gscn - 22_256) * 17_280,
+    };
+    RasterPoint { gscn, frequency_hz: f64::from(khz) * 1e3 }
+}
+
+/// The lowest GSCN at or above `frequency_hz`, or one past the last.
+fn first_gscn_from(frequency_hz: f64) -> u32 {
+    let (mut low, mut high) = (*GSCNS.start(), GSCNS.end() + 1);
+    while low < high {
+        let middle = low.midpoint(high);
+        if point(middle).frequency_hz < frequency_hz { low = middle + 1 } else { high = middle }
+    }
+    low
+}
+
+/// The raster point that is nearest to `frequency_hz`.
+pub(crate) fn nearest(frequency_hz: f64) -> RasterPoint {
+    let above = first_gscn_from(frequency_hz);
+    let [below, above] =
+        [above - 1, above].map(|gscn| point(gscn.clamp(*GSCNS.start(), *GSCNS.end())));
+    if frequency_hz - below.frequency_hz <= above.frequency_hz - frequency_hz {
+        below
+    } else {
+        above
+    }
+}
+
+/// The raster points in `band_hz`, from the lowest.
+pub(crate) fn points_in(band_hz: RangeInclusive<f64>) -> impl Iterator<Item = RasterPoint> {
+    (first_gscn_from(*band_hz.start())..=*GSCNS.end())
+        .map(point)
+        .take_while(move |point| band_hz.contains(&point.frequency_hz))
+}
+
+/// The NR-ARFCN of `frequency_hz`, if it lies on the global raster to within 1 Hz.
+pub(crate) fn arfcn(frequency_hz: f64) -> Option<u32> {
+    let ranges = [
+        (0..600_000, 0.0, 5e3),
+        (600_000..2_016_667, 3e9, 15e3),
+        (2_016_667..3_279_166, 24_250.08e6, 60e3),
+    ];
+    ranges.into_iter().find_map(|(numbers, first_hz, step_hz)| {
+        let steps = ((frequency_hz - first_hz) / step_hz).round();
+        let on_raster = (first_hz + steps * step_hz - frequency_hz).abs() <= 1.0;
+        (on_raster && (0.0..numbers.len() as f64).contains(&steps))
+            .then(|| numbers.start + steps as u32)
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn known_cells_lie_on_their_gscn() {
+        let known =
+            [(2, 1.25e6), (4605, 1842.15e6), (7499, 3e9), (7880, 3548.64e6), (22_256, 24_250.08e6)];
+        for (gscn, frequency_hz) in known {
+            for error_hz in [-40e3, 0.0, 40e3] {
+                assert_eq!(nearest(frequency_hz + error_hz), RasterPoint { gscn, frequency_hz });
+            }
+        }
+        assert_eq!([-1.0, 1e12].map(|hz| nearest(hz).gscn), [2, 26_639]);
+    }
+
+    #[test]
+    fn a_band_lists_its_points_across_a_change_of_step() {
+        let points: Vec<_> = points_in(2998.95e6..=3001.44e6).map(|point| point.gscn).collect();
+        assert_eq!(points, [7497, 7498, 7499, 7500]);
+    }
+
+    #[test]
+    fn channel_numbers_follow_the_three_ranges() {
+        assert_eq!(arfcn(1842.5e6), Some(368_500));
+        assert_eq!(arfcn(3549.81e6), Some(636_654));
+        assert_eq!(arfcn(27_999.96e6), Some(2_079_165));
+        assert_eq!([3.5e9, -5e3, 2e11].map(arfcn), [None; 3]);
+    }
+}
