@@ -3,6 +3,7 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod channel;
 mod dsp;
 mod iq;
 mod nr;

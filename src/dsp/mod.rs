@@ -3,7 +3,9 @@
 mod clock;
 pub(crate) mod convert;
 pub(crate) mod fft;
+pub(crate) mod fir;
 pub(crate) mod mix;
+pub(crate) mod noise;
 pub(crate) mod simd;
 #[cfg(test)]
 pub(crate) mod testing;
