@@ -2,12 +2,16 @@
 
 mod clock;
 pub(crate) mod convert;
+pub(crate) mod demodulate;
+pub(crate) mod downconvert;
 pub(crate) mod fft;
 pub(crate) mod fir;
+pub(crate) mod hermitian;
 pub(crate) mod mix;
 pub(crate) mod noise;
 pub(crate) mod simd;
 #[cfg(test)]
 pub(crate) mod testing;
+pub(crate) mod vector;
 
 pub use clock::{BadSampleRate, SamplePosition, SampleRate};
