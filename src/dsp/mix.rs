@@ -42,6 +42,11 @@ impl Tone {
         Self { start: self.start * gain, ..self }
     }
 
+    #[must_use]
+    pub(crate) fn conj(self) -> Self {
+        Self { start: self.start.conj(), cycles_per_sample: -self.cycles_per_sample }
+    }
+
     /// The first `RUN` phasors from phase 0, and the turn from one run to the next.
     #[inline(always)]
     pub(super) fn run_table(self) -> ([Complex32; RUN], Complex64) {
