@@ -7,6 +7,7 @@ mod channel;
 mod dsp;
 mod iq;
 mod nr;
+mod plan;
 mod rx;
 mod text;
 
@@ -16,3 +17,4 @@ mod outside_data;
 
 pub use dsp::{SamplePosition, SampleRate};
 pub use num_complex::Complex32;
+pub use plan::{Plan, PlanError};

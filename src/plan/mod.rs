@@ -1,0 +1,193 @@
+//! The plan: what is on the air, read from TOML and checked once, and the schedule of it.
+//!
+//! Transmitter and receiver ask the same questions of the same plan. Times are counts of Tc from
+//! SFN 0, slot 0, which never wrap; frequencies are relative to the carrier's centre.
+
+mod carrier;
+mod collisions;
+mod error;
+mod occupancy;
+mod prach;
+mod prs;
+mod search;
+mod section;
+mod ssb;
+#[cfg(test)]
+mod tests;
+mod text;
+mod timetable;
+
+use std::path::Path;
+
+pub(crate) use carrier::{Band, Carrier, RateTooLow};
+pub use error::PlanError;
+pub(crate) use occupancy::{Occupancy, Signal};
+pub(crate) use prach::{PrachEntry, PrachOccasion};
+pub(crate) use prs::{PrsOccasion, PrsResource};
+pub(crate) use search::Search;
+pub(crate) use ssb::{SsbBeam, SsbOccasion};
+
+use crate::dsp::SampleRate;
+use crate::nr::{FRAME_TC, SFN_COUNT};
+use section::{Document, Section};
+use timetable::gcd;
+
+const KEYS: &[&str] = &["carrier", "ssb", "prs", "prach"];
+const MAX_SSB_TABLES: usize = 256;
+const MAX_PRACH_TABLES: usize = 64;
+
+/// What is on the air: one carrier and its SSB, PRS and PRACH. A plan that exists is valid.
+///
+/// ```
+/// let plan = nrping::Plan::from_toml(
+///     "carrier = { center_hz = 3.5e9, scs_khz = 30, prbs = 51 }
+///      ssb = [{ pci = 500 }]",
+/// )?;
+/// assert_eq!(plan.sample_rate().hz(), 30.72e6);
+/// assert_eq!(plan.period_frames(), 2);
+/// # Ok::<(), nrping::PlanError>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Plan {
+    carrier: Carrier,
+    ssb: Vec<SsbBeam>,
+    prs: Vec<PrsResource>,
+    prach: Vec<PrachEntry>,
+    warnings: Vec<String>,
+}
+
+impl Plan {
+    /// Reads and checks the plan in the file at `path`.
+    pub fn read(path: &Path) -> Result<Self, PlanError> {
+        let name = path.display().to_string();
+        let text =
+            text::read(path).map_err(|message| PlanError::new(Some(&name), None, &message))?;
+        Self::parse(Some(&name), &text)
+    }
+
+    /// Checks the plan that `text` holds.
+    pub fn from_toml(text: &str) -> Result<Self, PlanError> {
+        Self::parse(None, text)
+    }
+
+    /// The plan that `nrping loopback` runs when it is given none.
+    pub(crate) fn built_in() -> Self {
+        Self::from_toml(include_str!("../../examples/loopback.toml"))
+            .expect("a test loads every example")
+    }
+
+    fn parse(file: Option<&str>, text: &str) -> Result<Self, PlanError> {
+        let text = text::tidy(text).map_err(|message| PlanError::new(file, None, &message))?;
+        let document = Document::parse(file, &text)?;
+        let root = document.root()?;
+        let Some(carrier_section) = root.tables("carrier", &carrier::TABLE, 1)?.pop() else {
+            return Err(
+                root.error("the plan needs a [carrier] table with center_hz, scs_khz and prbs")
+            );
+        };
+        let carrier = Carrier::read(&carrier_section)?;
+
+        let mut cells = root.read_each("ssb", &ssb::TABLE, MAX_SSB_TABLES, |section| {
+            ssb::Burst::read(section, &carrier)
+        })?;
+        let prs = prs::read_all(&root, &carrier, &cells)?;
+        let prach = root.read_each("prach", &prach::TABLE, MAX_PRACH_TABLES, |section| {
+            PrachEntry::read(section, &carrier)
+        })?;
+        if cells.is_empty() && prs.is_empty() && prach.is_empty() {
+            return Err(
+                root.error("the plan has no signal: add an [[ssb]], [[prs]] or [[prach]] table")
+            );
+        }
+        ssb::adopt_lone_cell(&mut cells, &prs);
+        collisions::check(&cells, &prs, &prach)?;
+
+        let plan = Self {
+            carrier,
+            ssb: cells.iter().flat_map(|cell| cell.value.beams()).collect(),
+            prs: prs.into_iter().map(|resource| resource.value).collect(),
+            prach: prach.into_iter().map(|entry| entry.value).collect(),
+            warnings: document.take_warnings(),
+        };
+        plan.check_rate(plan.sample_rate())
+            .map_err(|error| carrier_section.refuse("sample_rate", error))?;
+        Ok(plan)
+    }
+
+    /// What is allowed but probably not meant, each with its place in the file.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The radio frequency of 0 Hz in the samples.
+    pub fn center_hz(&self) -> f64 {
+        self.carrier.center_hz
+    }
+
+    /// The plan's `sample_rate`, or else the usual rate of its carrier.
+    pub fn sample_rate(&self) -> SampleRate {
+        self.carrier.sample_rate
+    }
+
+    /// The 10 ms frames after which the schedule repeats, preambles included, or 1024 if that is
+    /// fewer. The MIB goes on counting frames.
+    pub fn period_frames(&self) -> u32 {
+        let periods_tc = (self.ssb.iter().map(SsbBeam::period_tc))
+            .chain(self.prs.iter().map(PrsResource::period_tc))
+            .chain(self.prach.iter().map(PrachEntry::preamble_cycle_tc));
+        let frames = periods_tc
+            .map(|period_tc| period_tc / gcd(period_tc, FRAME_TC))
+            .try_fold(1, |all, one| {
+                Some(all / gcd(all, one) * one).filter(|&all| all <= SFN_COUNT)
+            });
+        frames.unwrap_or(SFN_COUNT) as u32
+    }
+
+    pub(crate) fn carrier(&self) -> &Carrier {
+        &self.carrier
+    }
+
+    /// Every beam of every `[[ssb]]` table.
+    pub(crate) fn ssb_beams(&self) -> &[SsbBeam] {
+        &self.ssb
+    }
+
+    /// Every resource of every `[[prs]]` table.
+    pub(crate) fn prs_resources(&self) -> &[PrsResource] {
+        &self.prs
+    }
+
+    /// The `[[prach]]` tables, in order.
+    pub(crate) fn prach_entries(&self) -> &[PrachEntry] {
+        &self.prach
+    }
+
+    /// The TRPs that the plan names, in ascending order.
+    pub(crate) fn trps(&self) -> Vec<u8> {
+        let of_cells = self.ssb.iter().filter_map(|beam| beam.trp);
+        let mut trps: Vec<_> =
+            self.prs.iter().map(|resource| resource.trp).chain(of_cells).collect();
+        trps.sort_unstable();
+        trps.dedup();
+        trps
+    }
+
+    /// From the lowest to the highest subcarrier of all the signals.
+    pub(crate) fn band(&self) -> Band {
+        (self.ssb.iter().map(|beam| beam.band))
+            .chain(self.prs.iter().map(|resource| resource.band))
+            .chain(self.prach.iter().map(PrachEntry::band))
+            .reduce(Band::union)
+            .unwrap_or_default()
+    }
+
+    /// Whether samples at `rate`, tuned to the carrier's centre, hold all the signals.
+    pub(crate) fn check_rate(&self, rate: SampleRate) -> Result<(), RateTooLow> {
+        self.band().check_rate(rate)
+    }
+}
+
+/// `power_db`: the density of a signal's power against that of the others.
+fn read_power_db(section: &Section) -> Result<Option<f64>, PlanError> {
+    section.number("power_db", -100.0..=100.0)
+}

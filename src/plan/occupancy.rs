@@ -1,0 +1,170 @@
+//! What each signal of a plan takes in time and frequency.
+
+use std::fmt;
+
+use super::timetable::Timetable;
+use super::{Band, Plan, PrachEntry, PrsResource, SsbBeam};
+use crate::nr::prach::RestrictedSet;
+use crate::nr::{self, raster, ssb, tc_to_seconds};
+
+/// Which of the plan's signals.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Signal {
+    Ssb { pci: u16, ssb_index: u8 },
+    Prs { trp: u8, set: u8, resource: u8 },
+    Prach { entry: usize },
+}
+
+impl fmt::Display for Signal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&match self {
+            Self::Ssb { pci, ssb_index } => format!("ssb pci {pci} index {ssb_index}"),
+            Self::Prs { trp, set, resource } => {
+                format!("prs trp {trp} set {set} resource {resource}")
+            }
+            Self::Prach { entry } => format!("prach entry {entry}"),
+        })
+    }
+}
+
+/// One signal, for people.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Occupancy {
+    pub(crate) signal: Signal,
+    /// Its form in a few words, such as "comb 4, 4 symbols from 2, PRB 0-271, sequence 7".
+    pub(crate) form: String,
+    /// Its lowest and highest subcarrier, from the carrier's centre.
+    pub(crate) band: Band,
+    pub(crate) scs_hz: u32,
+    pub(crate) power_db: f64,
+    pub(crate) period_ms: f64,
+    /// Its places in time within one period.
+    pub(crate) occasions: usize,
+    /// When the first starts after SFN 0, and in which frame and carrier slot.
+    pub(crate) first_start_ms: f64,
+    pub(crate) first_sfn: u16,
+    pub(crate) first_slot: u16,
+    /// How long the longest lasts.
+    pub(crate) duration_us: f64,
+    /// The share of all time that they take.
+    pub(crate) duty_cycle: f64,
+}
+
+impl Plan {
+    /// Every SSB beam, PRS resource and PRACH entry.
+    pub(crate) fn occupancy(&self) -> Vec<Occupancy> {
+        let ssb = self.ssb.iter().map(|beam| {
+            let signal = Signal::Ssb { pci: beam.pci, ssb_index: beam.index };
+            let spectrum = (beam.band, beam.case.spacing().hz(), beam.power_db);
+            self.occupancy_of(signal, ssb_form(beam, self.center_hz()), spectrum, &beam.timetable)
+        });
+        let prs = self.prs.iter().map(|prs| {
+            let signal = Signal::Prs { trp: prs.trp, set: prs.set, resource: prs.resource };
+            let spectrum = (prs.band, self.carrier.spacing().hz(), prs.power_db);
+            self.occupancy_of(signal, prs_form(prs), spectrum, &prs.timetable)
+        });
+        let prach = self.prach.iter().enumerate().map(|(entry, prach)| {
+            let spectrum = (prach.band(), prach.waveform.scs_hz(), prach.power_db);
+            self.occupancy_of(
+                Signal::Prach { entry },
+                prach_form(prach),
+                spectrum,
+                &prach.timetable,
+            )
+        });
+        ssb.chain(prs).chain(prach).collect()
+    }
+
+    fn occupancy_of<T: Copy>(
+        &self,
+        signal: Signal,
+        form: String,
+        (band, scs_hz, power_db): (Band, u32, f64),
+        timetable: &Timetable<T>,
+    ) -> Occupancy {
+        let numerology = self.carrier.numerology;
+        let first_tc = timetable.first_from(0).start_tc;
+        let on_air_tc: i64 = timetable.turns.iter().map(|turn| turn.end_tc - turn.start_tc).sum();
+        let ms = |tc: i64| tc as f64 / nr::SUBFRAME_TC as f64;
+        Occupancy {
+            signal,
+            form,
+            band,
+            scs_hz,
+            power_db,
+            period_ms: ms(timetable.period_tc),
+            occasions: timetable.turns.len(),
+            first_start_ms: ms(first_tc),
+            first_sfn: nr::sfn_at(first_tc),
+            first_slot: numerology.slot_in_frame(numerology.slot_at(first_tc)),
+            duration_us: tc_to_seconds(timetable.longest_turn_tc()) * 1e6,
+            duty_cycle: on_air_tc as f64 / timetable.period_tc as f64,
+        }
+    }
+}
+
+fn ssb_form(beam: &SsbBeam, center_hz: f64) -> String {
+    let frequency_hz = center_hz + beam.offset_hz();
+    let nearest = raster::nearest(frequency_hz);
+    let place = match (nearest.frequency_hz - frequency_hz, raster::arfcn(frequency_hz)) {
+        (error_hz, _) if error_hz.abs() <= 1.0 => format!("GSCN {}", nearest.gscn),
+        (_, Some(arfcn)) => format!("ARFCN {arfcn}, off the sync raster"),
+        (_, None) => "off the sync raster".into(),
+    };
+    let first_symbol = beam.case.first_symbol(beam.index) % 14;
+    format!(
+        "case {}, L_max {}, {} symbols from {first_symbol}, {place}",
+        beam.case,
+        beam.candidates,
+        ssb::SYMBOLS
+    )
+}
+
+fn prs_form(PrsResource { mapping, position_m, .. }: &PrsResource) -> String {
+    format!(
+        "comb {} offset {}, {} symbol{} from {}, PRB {}-{}, sequence {}{}",
+        mapping.comb.size(),
+        mapping.re_offset,
+        mapping.symbols,
+        if mapping.symbols == 1 { "" } else { "s" },
+        mapping.first_symbol,
+        mapping.start_prb,
+        mapping.start_prb + mapping.prbs - 1,
+        mapping.sequence_id,
+        position_m.map(|xyz| format!(", at {xyz:?} m")).unwrap_or_default(),
+    )
+}
+
+fn prach_form(entry: &PrachEntry) -> String {
+    let mut formats: Vec<_> = entry
+        .timetable
+        .turns
+        .iter()
+        .map(|turn| turn.detail.waveform.format().to_string())
+        .collect();
+    formats.sort_unstable();
+    formats.dedup();
+    let prbs = u16::from(entry.frequency_occasions) * entry.allocation.prbs;
+    let mut parts = vec![
+        format!("format {}", formats.join("/")),
+        format!("PRB {}-{}", entry.first_prb, entry.first_prb + prbs - 1),
+        format!(
+            "N_CS {} on {} of {} roots",
+            entry.set.n_cs,
+            entry.set.roots.len(),
+            entry.set.length.root_count()
+        ),
+    ];
+    match entry.set.restricted_set {
+        RestrictedSet::Unrestricted => {}
+        RestrictedSet::TypeA => parts.push("restricted set A".into()),
+        RestrictedSet::TypeB => parts.push("restricted set B".into()),
+    }
+    if entry.frequency_occasions > 1 {
+        parts.push(format!("{} occasions in frequency", entry.frequency_occasions));
+    }
+    if entry.preambles.is_empty() {
+        parts.push("listen only".into());
+    }
+    parts.join(", ")
+}

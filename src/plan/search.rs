@@ -1,0 +1,41 @@
+//! Where the receiver looks for a signal.
+
+use std::ops::RangeInclusive;
+
+use super::PlanError;
+use super::section::Section;
+use crate::nr::{Numerology, tc_to_seconds};
+
+const MAX_EXPECTED_DELAY_NS: f64 = 10e6;
+const MAX_UNCERTAINTY_NS: f64 = 1e6;
+
+/// The delays at which an SSB or a PRS may arrive.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Search {
+    pub(crate) expected_delay_ns: f64,
+    /// The half-width, if the plan gives one.
+    pub(crate) uncertainty_ns: Option<f64>,
+}
+
+impl Search {
+    pub(super) fn read(section: &Section, default: Self) -> Result<Self, PlanError> {
+        let uncertainty_ns = section.number("uncertainty_ns", 0.0..=MAX_UNCERTAINTY_NS)?;
+        Ok(Self {
+            expected_delay_ns: read_expected_delay_ns(section)?
+                .unwrap_or(default.expected_delay_ns),
+            uncertainty_ns: uncertainty_ns.or(default.uncertainty_ns),
+        })
+    }
+
+    /// The delays to search. With no uncertainty given they run from half a prefix before the
+    /// expected delay to one prefix after it.
+    pub(crate) fn delays_ns(self, numerology: Numerology) -> RangeInclusive<f64> {
+        let cp_ns = tc_to_seconds(numerology.short_cp_tc()) * 1e9;
+        let (early_ns, late_ns) = self.uncertainty_ns.map_or((cp_ns / 2.0, cp_ns), |ns| (ns, ns));
+        self.expected_delay_ns - early_ns..=self.expected_delay_ns + late_ns
+    }
+}
+
+pub(super) fn read_expected_delay_ns(section: &Section) -> Result<Option<f64>, PlanError> {
+    section.number("expected_delay_ns", -MAX_EXPECTED_DELAY_NS..=MAX_EXPECTED_DELAY_NS)
+}

@@ -1,0 +1,262 @@
+//! The `[[ssb]]` table, and the schedule of its beams.
+
+use super::section::{Located, Section, TableKind};
+use super::timetable::{Timetable, Turn};
+use super::{Band, Carrier, PlanError, PrsResource, Search, read_power_db};
+use crate::nr::ssb::{self, Block, Case, Mib};
+use crate::nr::{self, FRAME_TC, HALF_FRAME_TC, Numerology, SUBFRAME_TC, Spacing, SymbolTime};
+
+pub(super) static TABLE: TableKind = TableKind {
+    header: "[[ssb]]",
+    keys: &[
+        "pci",
+        "case",
+        "positions",
+        "period_ms",
+        "frame_offset",
+        "half_frame",
+        "first_subcarrier",
+        "trp",
+        "power_db",
+        "expected_delay_ns",
+        "uncertainty_ns",
+        "k_ssb",
+        "scs_common_khz",
+        "dmrs_type_a_position",
+        "pdcch_config_sib1",
+        "cell_barred",
+        "intra_freq_reselection_allowed",
+    ],
+};
+
+/// One SSB index of one cell.
+#[derive(Clone, Debug)]
+pub(crate) struct SsbBeam {
+    pub(crate) pci: u16,
+    pub(crate) case: Case,
+    /// L_max.
+    pub(crate) candidates: u8,
+    pub(crate) index: u8,
+    /// The TRP that sends it, if the plan says so or leaves no doubt.
+    pub(crate) trp: Option<u8>,
+    /// From subcarrier 0 to subcarrier 239.
+    pub(crate) band: Band,
+    pub(crate) power_db: f64,
+    pub(crate) search: Search,
+    mib: Mib,
+    carrier_numerology: Numerology,
+    pub(super) timetable: Timetable<()>,
+}
+
+/// One block on the air.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct SsbOccasion {
+    pub(crate) start_tc: i64,
+    pub(crate) end_tc: i64,
+    pub(crate) sfn: u16,
+    /// The carrier's slot, within the frame, in which it starts.
+    pub(crate) slot: u16,
+    pub(crate) symbols: [SymbolTime; ssb::SYMBOLS],
+    /// What it carries.
+    pub(crate) block: Block,
+}
+
+impl SsbBeam {
+    pub(crate) fn numerology(&self) -> Numerology {
+        Numerology::normal(self.case.spacing())
+    }
+
+    /// Where its subcarrier 120 lies from the carrier's centre.
+    pub(crate) fn offset_hz(&self) -> f64 {
+        self.band.lowest_hz + ssb::CENTER_SUBCARRIER as f64 * f64::from(self.case.spacing().hz())
+    }
+
+    pub(crate) fn period_tc(&self) -> i64 {
+        self.timetable.period_tc
+    }
+
+    /// The first block that starts at or after `time_tc`.
+    pub(crate) fn occasion_from(&self, time_tc: i64) -> SsbOccasion {
+        let Turn { start_tc, end_tc, .. } = self.timetable.first_from(time_tc);
+        let (numerology, carrier) = (self.numerology(), self.carrier_numerology);
+        let first_symbol = numerology.symbol_at(start_tc);
+        let sfn = nr::sfn_at(start_tc);
+        let half_frame = (start_tc.rem_euclid(FRAME_TC) / HALF_FRAME_TC) as u8;
+        let mib = Mib { sfn, half_frame, ..self.mib };
+        SsbOccasion {
+            start_tc,
+            end_tc,
+            sfn,
+            slot: carrier.slot_in_frame(carrier.slot_at(start_tc)),
+            symbols: std::array::from_fn(|symbol| numerology.symbol(first_symbol + symbol as i64)),
+            block: Block { pci: self.pci, candidates: self.candidates, index: self.index, mib },
+        }
+    }
+}
+
+/// All the beams of one table.
+pub(super) struct Burst {
+    /// What the beams share. Its index and timetable are those of the first.
+    pub(super) shared: SsbBeam,
+    /// Every block, with its index.
+    pub(super) timetable: Timetable<u8>,
+}
+
+impl Burst {
+    pub(super) fn read(section: &Section, carrier: &Carrier) -> Result<Self, PlanError> {
+        let pci = section.integer("pci", 0..=ssb::PCI_COUNT - 1)?;
+        let pci = pci.ok_or_else(|| section.missing("pci", "500"))?;
+        let cases = Case::ALL.map(|case| (vec![case.to_string(), format!("case {case}")], case));
+        let case = section.choice("case", &cases)?.unwrap_or_else(|| usual_case(carrier));
+        let positions = read_positions(section, carrier, case)?;
+        let timetable = read_timetable(section, case, &positions)?;
+        let above_point_a_hz = read_above_point_a_hz(section, carrier, case)?;
+        let lowest_hz = carrier.subcarrier_hz(0) + above_point_a_hz;
+        let shared = SsbBeam {
+            pci,
+            case,
+            candidates: positions.len() as u8,
+            index: timetable.turns[0].detail,
+            trp: section.integer("trp", 0..=u8::MAX)?,
+            band: Band::of(lowest_hz, ssb::SUBCARRIERS, case.spacing().hz()),
+            power_db: read_power_db(section)?.unwrap_or(0.0),
+            search: Search::read(section, Search::default())?,
+            mib: read_mib(section, carrier, case, above_point_a_hz)?,
+            carrier_numerology: carrier.numerology,
+            timetable: only(timetable.period_tc, &timetable.turns[0]),
+        };
+        Ok(Self { shared, timetable })
+    }
+
+    pub(super) fn beams(&self) -> impl Iterator<Item = SsbBeam> {
+        self.timetable.turns.iter().map(|turn| SsbBeam {
+            index: turn.detail,
+            timetable: only(self.timetable.period_tc, turn),
+            ..self.shared
+        })
+    }
+}
+
+fn only(period_tc: i64, &Turn { start_tc, end_tc, .. }: &Turn<u8>) -> Timetable<()> {
+    Timetable { period_tc, turns: vec![Turn { start_tc, end_tc, detail: () }] }
+}
+
+/// A plan's only cell, unless it names a TRP, belongs to the only TRP or else to TRP 0.
+pub(super) fn adopt_lone_cell(bursts: &mut [Located<Burst>], prs: &[Located<PrsResource>]) {
+    let trps = || prs.iter().map(|resource| resource.value.trp);
+    let owner = trps().min().filter(|&lowest| lowest == 0 || trps().all(|trp| trp == lowest));
+    if bursts.windows(2).all(|pair| pair[0].value.shared.pci == pair[1].value.shared.pci) {
+        for burst in bursts {
+            burst.value.shared.trp = burst.value.shared.trp.or(owner);
+        }
+    }
+}
+
+fn usual_case(carrier: &Carrier) -> Case {
+    match carrier.spacing() {
+        Spacing::Khz15 => Case::A,
+        Spacing::Khz60 if carrier.is_in_fr2() => Case::D,
+        Spacing::Khz30 | Spacing::Khz60 => Case::C,
+        Spacing::Khz120 => Case::D,
+        Spacing::Khz240 => Case::E,
+    }
+}
+
+fn read_positions(
+    section: &Section,
+    carrier: &Carrier,
+    case: Case,
+) -> Result<Vec<bool>, PlanError> {
+    let counts = case.candidate_counts();
+    let is_allowed = |bits: &[bool]| {
+        counts.iter().any(|&count| usize::from(count) == bits.len()) && bits.contains(&true)
+    };
+    let advice = format!(
+        "case {case} takes a string of {} digits, 1 for a block that is sent and 0 for one that is \
+         not, with at least one 1",
+        super::error::alternatives(counts)
+    );
+    let usual_count = counts[if carrier.center_hz <= 3e9 { 0 } else { counts.len() - 1 }];
+    let first_alone = || (0..usual_count).map(|index| index == 0).collect();
+    Ok(section.bits("positions", is_allowed, &advice)?.unwrap_or_else(first_alone))
+}
+
+fn read_timetable(
+    section: &Section,
+    case: Case,
+    positions: &[bool],
+) -> Result<Timetable<u8>, PlanError> {
+    let period_ms: i64 = section.listed("period_ms", &[5, 10, 20, 40, 80, 160], "")?.unwrap_or(20);
+    let reason = format!(" with period_ms = {period_ms}");
+    let frame = section.integer_because("frame_offset", 0..=(period_ms - 1) / 10, &reason)?;
+    let half_frame =
+        section.integer_because("half_frame", 0..=i64::from(period_ms > 5), &reason)?;
+    let numerology = Numerology::normal(case.spacing());
+    let burst_tc = frame.unwrap_or(0) * FRAME_TC + half_frame.unwrap_or(0) * HALF_FRAME_TC;
+    let turn = |index: u8| {
+        let first = numerology.symbol_at(burst_tc) + case.first_symbol(index);
+        let [start_tc, end_tc] =
+            [first, first + ssb::SYMBOLS as i64].map(|l| numerology.symbol(l).start_tc);
+        Turn { start_tc, end_tc, detail: index }
+    };
+    let turns = (0..).zip(positions).filter(|(_, sent)| **sent).map(|(index, _)| turn(index));
+    Ok(Timetable { period_tc: period_ms * SUBFRAME_TC, turns: turns.collect() })
+}
+
+/// How far the block's subcarrier 0 lies above Point A.
+fn read_above_point_a_hz(
+    section: &Section,
+    carrier: &Carrier,
+    case: Case,
+) -> Result<f64, PlanError> {
+    let scs_hz = f64::from(case.spacing().hz());
+    let spare = carrier.width_hz() / scs_hz - ssb::SUBCARRIERS as f64;
+    if spare < 0.0 {
+        let needed = (20 * case.spacing().khz()).div_ceil(carrier.spacing().khz());
+        let advice = format!(
+            "a block of case {case} is {needed} of the carrier's resource blocks wide, and the \
+             carrier has prbs = {}",
+            carrier.prbs
+        );
+        return Err(section.refuse("case", advice));
+    }
+    // k_SSB counts in steps as fine as 15 kHz in FR1 and 60 kHz in FR2.
+    let step = if case == Case::E { 0.25 } else { 0.5 };
+    let is_allowed = |first: f64| (0.0..=spare).contains(&first) && first % step == 0.0;
+    let advice = format!(
+        "use 0 to {spare} in steps of {step}, so that the 240 subcarriers of {} lie on the carrier",
+        case.spacing()
+    );
+    Ok(section.number_where("first_subcarrier", is_allowed, advice)?.unwrap_or(spare / 2.0)
+        * scs_hz)
+}
+
+fn read_mib(
+    section: &Section,
+    carrier: &Carrier,
+    case: Case,
+    above_point_a_hz: f64,
+) -> Result<Mib, PlanError> {
+    let [narrow_khz, wide_khz] = if case.is_fr2() { [60, 120] } else { [15, 30] };
+    let reason = format!(" with case {case}");
+    let common_khz = section
+        .listed("scs_common_khz", &[narrow_khz, wide_khz], &reason)?
+        .unwrap_or(carrier.spacing().khz().clamp(narrow_khz, wide_khz));
+    // From the start of the common resource block that holds subcarrier 0 (TS 38.211 7.4.3.1).
+    let k_ssb_unit_khz = if case.is_fr2() { common_khz } else { 15 };
+    let geometric_k_ssb = (above_point_a_hz / 1e3) as u32 % (12 * common_khz) / k_ssb_unit_khz;
+    let k_ssb =
+        section.integer_because("k_ssb", 0..=if case.is_fr2() { 15 } else { 31 }, &reason)?;
+    Ok(Mib {
+        sfn: 0,
+        half_frame: 0,
+        k_ssb: k_ssb.unwrap_or(geometric_k_ssb as u8),
+        wide_common_spacing: common_khz == wide_khz,
+        dmrs_type_a_position: section.listed("dmrs_type_a_position", &[2, 3], "")?.unwrap_or(2),
+        pdcch_config_sib1: section.integer("pdcch_config_sib1", 0..=u8::MAX)?.unwrap_or(0),
+        cell_barred: section.boolean("cell_barred")?.unwrap_or(false),
+        intra_freq_reselection_allowed: section
+            .boolean("intra_freq_reselection_allowed")?
+            .unwrap_or(true),
+    })
+}
