@@ -8,6 +8,7 @@ mod dsp;
 mod iq;
 mod nr;
 mod plan;
+mod radio;
 mod rx;
 mod text;
 
@@ -17,4 +18,7 @@ mod outside_data;
 
 pub use dsp::{SamplePosition, SampleRate};
 pub use num_complex::Complex32;
+#[cfg(feature = "soapy")]
+#[doc(hidden)]
+pub use radio::register_file_driver;
 pub use plan::{Plan, PlanError};

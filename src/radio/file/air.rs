@@ -1,0 +1,322 @@
+//! The file radio's time, and what is on the air between its transmitter and its receiver.
+//!
+//! All counts are samples since the radio's start.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use num_complex::Complex32;
+
+use super::queue::SampleQueue;
+use super::{Pace, lock, longest};
+use crate::channel::ChannelTiming;
+use crate::dsp::SampleRate;
+use crate::radio::TxEvent;
+
+/// In lockstep nothing can be late, so the queue may be small enough to stay in the cache.
+const LOCKSTEP_QUEUE_SAMPLES: usize = 1 << 17;
+const QUEUE_SAMPLES: usize = 5 << 20;
+/// How far a reader may fall behind the wall clock: the lesser of these.
+const MAX_BACKLOG_SAMPLES: i64 = 4 << 20;
+const MAX_BACKLOG_SECONDS: f64 = 0.25;
+/// At the wall clock's pace: how soon an untimed burst starts, and how often a waiting writer looks.
+const WALL_STEP: Duration = Duration::from_millis(1);
+/// Older events are forgotten if nobody asks for them.
+const MAX_EVENTS: usize = 1024;
+
+pub(super) struct Air {
+    timeline: Mutex<Timeline>,
+    changed: Condvar,
+}
+
+struct Timeline {
+    pace: Pace,
+    rate_hz: f64,
+    timing: ChannelTiming,
+    /// When the first stream was activated.
+    started: Option<Instant>,
+    queue: SampleQueue,
+    capacity: usize,
+    rx_active: bool,
+    tx_active: bool,
+    /// The next sample to be read.
+    rx_next: i64,
+    /// The first sample of a read that is under way.
+    reading_from: Option<i64>,
+    /// What is sent before this sample is decided.
+    tx_next: i64,
+    burst_open: bool,
+    events: VecDeque<(TxEvent, i64)>,
+}
+
+pub(super) enum Claim {
+    Samples(Range<i64>),
+    Timeout,
+    Overflow,
+}
+
+pub(super) enum Sent {
+    From(i64),
+    /// Taken and dropped.
+    Late,
+    Timeout,
+}
+
+impl Air {
+    pub(super) fn new(pace: Pace, rate: SampleRate, timing: ChannelTiming) -> Self {
+        let base = if pace == Pace::Lockstep { LOCKSTEP_QUEUE_SAMPLES } else { QUEUE_SAMPLES };
+        let span = timing.input_span(0..1);
+        let in_flight = (span.end.max(0) - span.start) as usize;
+        let timeline = Timeline {
+            pace,
+            rate_hz: rate.hz(),
+            timing,
+            started: None,
+            queue: SampleQueue::with_capacity(base + in_flight),
+            capacity: base + in_flight,
+            rx_active: false,
+            tx_active: false,
+            rx_next: 0,
+            reading_from: None,
+            tx_next: 0,
+            burst_open: false,
+            events: VecDeque::with_capacity(MAX_EVENTS),
+        };
+        Self { timeline: Mutex::new(timeline), changed: Condvar::new() }
+    }
+
+    pub(super) fn now(&self) -> i64 {
+        lock(&self.timeline).now()
+    }
+
+    pub(super) fn rx_next(&self) -> i64 {
+        lock(&self.timeline).rx_next
+    }
+
+    /// Returns false if `first_sample` has passed.
+    pub(super) fn start_rx(&self, first_sample: Option<i64>) -> bool {
+        self.change(|timeline| {
+            let now = timeline.now();
+            if first_sample.is_some_and(|first| first < now) {
+                return false;
+            }
+            timeline.started.get_or_insert_with(Instant::now);
+            (timeline.rx_active, timeline.rx_next) = (true, first_sample.unwrap_or(now));
+            true
+        })
+    }
+
+    pub(super) fn stop_rx(&self) {
+        self.change(|timeline| timeline.rx_active = false);
+    }
+
+    pub(super) fn set_tx_active(&self, active: bool) {
+        self.change(|timeline| {
+            timeline.started.get_or_insert_with(Instant::now);
+            (timeline.tx_active, timeline.burst_open) = (active, false);
+        });
+    }
+
+    pub(super) fn skip_rx_to(&self, sample: i64) {
+        self.change(|timeline| timeline.rx_next = timeline.rx_next.max(sample));
+    }
+
+    /// Moves the receiver on by up to `most` samples. What they need stays until [`Self::release`].
+    pub(super) fn claim(&self, most: usize, timeout: Duration) -> Claim {
+        let deadline = Instant::now() + timeout;
+        let mut timeline = lock(&self.timeline);
+        loop {
+            let (first, now) = (timeline.rx_next, timeline.now());
+            let mut patience = deadline.saturating_duration_since(Instant::now());
+            let ready = match timeline.pace {
+                Pace::Wall if now - first > timeline.max_backlog() => {
+                    timeline.rx_next = now;
+                    return Claim::Overflow;
+                }
+                Pace::Wall => {
+                    // Waiting for more than the backlog would itself overflow.
+                    let wanted = (most as i64).min(timeline.max_backlog() / 16);
+                    let missing = (first + wanted - now).max(0) as f64;
+                    patience = patience.min(Duration::from_secs_f64(missing / timeline.rate_hz));
+                    if patience.is_zero() {
+                        (now - first).clamp(0, most as i64) as usize
+                    } else {
+                        0
+                    }
+                }
+                Pace::Lockstep if timeline.tx_active => longest(most, |len| {
+                    timeline.timing.input_span(first..first + len).end <= timeline.tx_next
+                }),
+                _ => most,
+            };
+            if ready > 0 {
+                timeline.rx_next += ready as i64;
+                timeline.reading_from = Some(first);
+                return Claim::Samples(first..timeline.rx_next);
+            }
+            if patience.is_zero() {
+                return Claim::Timeout;
+            }
+            timeline = self.wait(timeline, patience);
+        }
+    }
+
+    pub(super) fn copy_sent(&self, first_sample: i64, output: &mut [Complex32]) {
+        lock(&self.timeline).queue.copy_to(first_sample, output);
+    }
+
+    pub(super) fn release(&self) {
+        self.change(|timeline| timeline.reading_from = None);
+    }
+
+    /// Takes all of `samples` or none. They must be few beside the queue.
+    pub(super) fn send(
+        &self,
+        samples: &[Complex32],
+        at_sample: Option<i64>,
+        end_burst: bool,
+        timeout: Duration,
+    ) -> Sent {
+        let deadline = Instant::now() + timeout;
+        let mut timeline = lock(&self.timeline);
+        let sent = loop {
+            if let Some(sent) = timeline.try_send(samples, at_sample, end_burst) {
+                break sent;
+            }
+            // Even so the silence before a timed write is now decided.
+            self.changed.notify_all();
+            let patience = deadline.saturating_duration_since(Instant::now());
+            if patience.is_zero() {
+                break Sent::Timeout;
+            }
+            let step = if timeline.pace == Pace::Wall { WALL_STEP } else { patience };
+            timeline = self.wait(timeline, patience.min(step));
+        };
+        drop(timeline);
+        self.changed.notify_all();
+        sent
+    }
+
+    pub(super) fn next_event(&self, timeout: Duration) -> Option<(TxEvent, i64)> {
+        let deadline = Instant::now() + timeout;
+        let mut timeline = lock(&self.timeline);
+        loop {
+            timeline.notice_underflow();
+            let patience = deadline.saturating_duration_since(Instant::now());
+            if patience.is_zero() || !timeline.events.is_empty() {
+                return timeline.events.pop_front();
+            }
+            timeline = self.wait(timeline, patience.min(WALL_STEP));
+        }
+    }
+
+    fn change<T>(&self, change: impl FnOnce(&mut Timeline) -> T) -> T {
+        let outcome = change(&mut lock(&self.timeline));
+        self.changed.notify_all();
+        outcome
+    }
+
+    fn wait<'a>(
+        &self,
+        guard: MutexGuard<'a, Timeline>,
+        most: Duration,
+    ) -> MutexGuard<'a, Timeline> {
+        self.changed.wait_timeout(guard, most).unwrap_or_else(PoisonError::into_inner).0
+    }
+}
+
+impl Timeline {
+    fn now(&self) -> i64 {
+        match (self.pace, self.started) {
+            (Pace::Wall, Some(start)) => (start.elapsed().as_secs_f64() * self.rate_hz) as i64,
+            _ => self.rx_next,
+        }
+    }
+
+    fn max_backlog(&self) -> i64 {
+        MAX_BACKLOG_SAMPLES.min((MAX_BACKLOG_SECONDS * self.rate_hz) as i64)
+    }
+
+    /// The transmitter's time, if it moves without waiting for writes.
+    fn running_tx_clock(&self) -> Option<i64> {
+        let runs = self.pace == Pace::Wall || self.pace == Pace::Free && self.rx_active;
+        runs.then(|| self.timing.transmitter_clock(self.now()))
+    }
+
+    fn earliest_sendable(&self) -> i64 {
+        let heard = self.rx_active && self.pace != Pace::Wall;
+        let undelivered = heard.then(|| self.timing.first_undelivered(self.rx_next));
+        let ahead_of_clock = self.running_tx_clock().map(|clock| {
+            // A negative delay delivers samples before their time.
+            clock.max(self.timing.first_undelivered(self.now()))
+        });
+        [undelivered, ahead_of_clock].into_iter().flatten().fold(self.tx_next, i64::max)
+    }
+
+    fn notice_underflow(&mut self) {
+        if self.burst_open && self.running_tx_clock().is_some_and(|clock| clock > self.tx_next) {
+            self.burst_open = false;
+            self.report(TxEvent::Underflow, self.tx_next);
+        }
+    }
+
+    fn report(&mut self, event: TxEvent, sample: i64) {
+        if self.events.len() == MAX_EVENTS {
+            self.events.pop_front();
+        }
+        self.events.push_back((event, sample));
+    }
+
+    /// `None` while the queue has no room.
+    fn try_send(
+        &mut self,
+        samples: &[Complex32],
+        at: Option<i64>,
+        end_burst: bool,
+    ) -> Option<Sent> {
+        self.notice_underflow();
+        let earliest = self.earliest_sendable();
+        let first = match at {
+            Some(first) if first < earliest => {
+                self.report(TxEvent::Late, first);
+                self.burst_open &= !end_burst;
+                return Some(Sent::Late);
+            }
+            Some(first) => first,
+            None if self.pace == Pace::Wall && !self.burst_open => {
+                earliest.max(self.now() + (WALL_STEP.as_secs_f64() * self.rate_hz) as i64)
+            }
+            None => earliest,
+        };
+        if at.is_some() {
+            self.tx_next = first;
+        }
+        self.queue.discard_before(self.oldest_needed());
+        if self.queue.len() + samples.len() > self.capacity {
+            return None;
+        }
+        self.queue.push(first, samples);
+        self.tx_next = first + samples.len() as i64;
+        self.burst_open = !end_burst && (self.burst_open || !samples.is_empty());
+        if end_burst {
+            self.report(TxEvent::BurstEnded, self.tx_next);
+        }
+        if !self.rx_active && self.pace != Pace::Wall {
+            self.rx_next = self.rx_next.max(self.tx_next);
+        }
+        Some(Sent::From(first))
+    }
+
+    fn oldest_needed(&self) -> i64 {
+        let sample = match (self.reading_from, self.pace, self.rx_active) {
+            (Some(first), ..) => first,
+            (None, Pace::Wall, true) => self.rx_next.max(self.now() - self.max_backlog()),
+            (None, Pace::Wall, false) => self.now(),
+            (None, _, true) => self.rx_next,
+            (None, _, false) => return i64::MAX,
+        };
+        self.timing.input_span(sample..sample + 1).start
+    }
+}
