@@ -43,7 +43,7 @@ kernel! {
             let skip = index as usize % GROUP;
             let (low, high) = ((index - skip as u64) as u32, (index >> 32) as u32);
             for n in 0..GROUP {
-                [first_words[n], second_words[n]] = threefry(noise.key, [low + n as u32, high]);
+                [first_words[n], second_words[n]] = threefry(noise.key, [low | n as u32, high]);
             }
             let (now, later) = rest.split_at_mut(rest.len().min(GROUP - skip));
             let words = first_words[skip..].iter().zip(&second_words[skip..]);
@@ -88,8 +88,8 @@ fn magnitude(coarse: u32, fine: u32) -> f32 {
 /// The logarithm of a positive normal number, by the series of 2·artanh((m - 1)/(m + 1)).
 #[inline(always)]
 fn ln(value: f32) -> f32 {
-    let exponent = (value.to_bits() as i32 - FRAC_1_SQRT_2.to_bits() as i32) >> 23;
-    let mantissa = f32::from_bits((value.to_bits() as i32 - (exponent << 23)) as u32);
+    let exponent = value.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits()) as i32 >> 23;
+    let mantissa = f32::from_bits(value.to_bits().wrapping_sub((exponent << 23) as u32));
     let ratio = (mantissa - 1.0) / (mantissa + 1.0);
     let square = ratio * ratio;
     let series = 2.0 + square * (2.0 / 3.0 + square * (2.0 / 5.0 + square * (2.0 / 7.0)));
