@@ -18,7 +18,12 @@ mod outside_data;
 
 pub use dsp::{SamplePosition, SampleRate};
 pub use num_complex::Complex32;
+pub use plan::{Plan, PlanError};
 #[cfg(feature = "soapy")]
 #[doc(hidden)]
 pub use radio::register_file_driver;
-pub use plan::{Plan, PlanError};
+pub use rx::{
+    Event, MibReport, Miss, Path, PlannedArrival, PrachMeasurement, PrsMeasurement, Source,
+    SsbMeasurement,
+};
+pub use rx::{ScanError, ScanSettings, Scanner};

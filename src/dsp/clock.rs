@@ -32,6 +32,11 @@ impl SampleRate {
         Ok(Self { numerator_hz: (hz * denominator as f64).round() as i64, denominator })
     }
 
+    /// A rate that the program itself has worked out.
+    pub(crate) const fn whole(hz: i64) -> Self {
+        Self { numerator_hz: hz, denominator: 1 }
+    }
+
     /// Samples a second.
     pub fn hz(self) -> f64 {
         self.numerator_hz as f64 / self.denominator as f64

@@ -190,15 +190,15 @@ impl Demodulator {
         let sum = &mut self.spectrum[..len];
         sum.fill(Complex32::ZERO);
         for offset in (0..window.repeats).map(|r| (r * window.repeat_stride) as f64 * period) {
+            let mixer = Tone::new(0.0, -centre).after(offset);
             self.converter.run(
                 samples,
                 window.start + offset,
                 period / len as f64,
-                centre,
+                mixer,
                 &mut self.time,
             );
-            // What the centre turns by beyond whole cycles is frequency error, not signal.
-            add_scaled(to_f32(phasor(-centre * offset)), &self.time, sum);
+            add_scaled(Complex32::ONE, &self.time, sum);
         }
         self.band_fft.in_place(sum);
     }

@@ -33,7 +33,8 @@ impl Interpolator {
         let slower_rate = step.recip().min(1.0);
         let transition = (slower_rate - bandwidth).max(MIN_TRANSITION * bandwidth);
         let taps = ((TAPS_TIMES_TRANSITION / transition).ceil() as usize).next_multiple_of(8);
-        let phases = (PHASES_PER_CYCLE * bandwidth).ceil() as usize;
+        // A multiple of 12 holds the halves, thirds and quarters of the usual rates exactly.
+        let phases = ((PHASES_PER_CYCLE * bandwidth).ceil() as usize).next_multiple_of(12);
         let half = (taps / 2) as f64;
         let window_peak = bessel_i0(KAISER_BETA);
         let tap = |index: usize| {
@@ -123,14 +124,14 @@ impl Downconverter {
         &self.filter
     }
 
-    /// Moves `centre` (cycles a sample) to zero, with the mixer's phase zero at `start`, and
-    /// samples the result at `start + n·step`.
+    /// Multiplies by `mixer`, whose time counts from `start`, and samples the result at
+    /// `start + n·step`.
     pub(crate) fn run(
         &mut self,
         samples: &[Complex32],
         start: f64,
         step: f64,
-        centre: f64,
+        mixer: Tone,
         output: &mut [Complex32],
     ) {
         let margin = self.filter.margin();
@@ -142,7 +143,7 @@ impl Downconverter {
             if present.len() < mixed.len() {
                 mixed.fill(Complex32::ZERO);
             }
-            let tone = Tone::new(-centre * ((first + skipped as i64) as f64 - start), -centre);
+            let tone = mixer.after((first + skipped as i64) as f64 - start);
             mix(tone, present, &mut mixed[skipped..][..present.len()]);
             self.filter.run(mixed, block_start - first as f64, step, output);
         }
@@ -176,7 +177,7 @@ mod tests {
             let mut converter = Downconverter::new(bandwidth, step);
             on_each_instruction_set(|| {
                 let mut output = vec![Complex32::ZERO; 700];
-                converter.run(&input, start, step, centre, &mut output);
+                converter.run(&input, start, step, Tone::new(0.0, -centre), &mut output);
                 assert_close(&output, &expected, 1.6e-3);
             });
         }
@@ -184,7 +185,7 @@ mod tests {
         #[test]
         fn a_tone_that_would_alias_into_the_band_is_70_db_down(frequency in 0.0875..0.5) {
             let mut output = [Complex32::ZERO; 50];
-            Downconverter::new(0.075, 8.0).run(&tone(frequency, 1000), 200.0, 8.0, 0.0, &mut output);
+            Downconverter::new(0.075, 8.0).run(&tone(frequency, 1000), 200.0, 8.0, Tone::new(0.0, 0.0), &mut output);
             assert_close(&output, &[Complex32::ZERO; 50], 3.2e-4);
         }
     }
@@ -192,7 +193,13 @@ mod tests {
     #[test]
     fn samples_beyond_the_input_are_zero() {
         let mut output = [Complex32::ONE; 3];
-        Downconverter::new(0.3, 2.0).run(&tone(0.0, 10), -500.0, 2.0, 0.0, &mut output);
+        Downconverter::new(0.3, 2.0).run(
+            &tone(0.0, 10),
+            -500.0,
+            2.0,
+            Tone::new(0.0, 0.0),
+            &mut output,
+        );
         assert_eq!(output, [Complex32::ZERO; 3]);
     }
 }

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 
-use super::simd::kernel;
+use super::simd::{kernel, load_tail, store_tail};
 
 /// Elements between two exact phasors. Within a run the phasors come from a table, so the
 /// rounding error does not grow with the length.
@@ -40,6 +40,12 @@ impl Tone {
     #[must_use]
     pub(crate) fn times(self, gain: Complex64) -> Self {
         Self { start: self.start * gain, ..self }
+    }
+
+    /// The same tone, with its time counted from `samples` later.
+    #[must_use]
+    pub(crate) fn after(self, samples: f64) -> Self {
+        self.times(phasor(self.cycles_per_sample * samples))
     }
 
     #[must_use]
@@ -86,9 +92,9 @@ fn with_tone<S: Simd>(
         }
         if !output_tail.is_empty() {
             let tone = simd.mul_e_c32s(table[output.len()], base);
-            let old = simd.partial_load_c32s(output_tail);
-            let new = combine(old, simd.partial_load_c32s(input_tail), tone);
-            simd.partial_store_c32s(output_tail, new);
+            let old = load_tail(simd, output_tail);
+            let new = combine(old, load_tail(simd, input_tail), tone);
+            store_tail(simd, output_tail, new);
         }
         start *= turn;
     }

@@ -1,6 +1,7 @@
 //! The run-time choice of vector instructions.
 
-use pulp::Arch;
+use num_complex::Complex32;
+use pulp::{Arch, Simd};
 
 /// Defines a function whose body is compiled for each instruction set and picked when it is called.
 ///
@@ -28,6 +29,24 @@ macro_rules! kernel {
     };
 }
 pub(crate) use kernel;
+
+/// Loads less than a vector of samples, padded with zeros. pulp's own `partial_load_c32s` panics on
+/// a slice that is not aligned to 8 bytes, and `Complex32` promises only 4.
+#[inline(always)]
+pub(crate) fn load_tail<S: Simd>(simd: S, tail: &[Complex32]) -> S::c32s {
+    if S::IS_SCALAR {
+        return simd.splat_c32s(tail.first().copied().unwrap_or_default());
+    }
+    bytemuck::cast(simd.partial_load_f32s(bytemuck::cast_slice(tail)))
+}
+
+/// The counterpart of [`load_tail`]. Scalar code leaves no tail.
+#[inline(always)]
+pub(crate) fn store_tail<S: Simd>(simd: S, tail: &mut [Complex32], values: S::c32s) {
+    if !S::IS_SCALAR {
+        simd.partial_store_f32s(bytemuck::cast_slice_mut(tail), bytemuck::cast(values));
+    }
+}
 
 #[cfg(test)]
 thread_local!(static FORCED: std::cell::Cell<Option<Arch>> = const { std::cell::Cell::new(None) });

@@ -4,7 +4,7 @@ use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 
 use super::mix::{RUN, Tone, to_f32, to_f64};
-use super::simd::kernel;
+use super::simd::{kernel, load_tail, store_tail};
 
 /// Elements summed in `f32` before the sum moves to `f64`.
 const SUM_BLOCK: usize = 512;
@@ -25,9 +25,9 @@ fn zip_into<S: Simd>(
         *output = combine(*output, a, b);
     }
     if !tail.is_empty() {
-        let (a, b) = (simd.partial_load_c32s(a_tail), simd.partial_load_c32s(b_tail));
-        let new = combine(simd.partial_load_c32s(tail), a, b);
-        simd.partial_store_c32s(tail, new);
+        let (a, b) = (load_tail(simd, a_tail), load_tail(simd, b_tail));
+        let new = combine(load_tail(simd, tail), a, b);
+        store_tail(simd, tail, new);
     }
 }
 
@@ -59,7 +59,7 @@ kernel! {
         let mut total = Complex64::ZERO;
         for (a, b) in a.chunks(SUM_BLOCK).zip(b[..a.len()].chunks(SUM_BLOCK)) {
             let ((a, a_tail), (b, b_tail)) = (S::as_simd_c32s(a), S::as_simd_c32s(b));
-            let mut sum = simd.conj_mul_e_c32s(simd.partial_load_c32s(b_tail), simd.partial_load_c32s(a_tail));
+            let mut sum = simd.conj_mul_e_c32s(load_tail(simd, b_tail), load_tail(simd, a_tail));
             for (&a, &b) in a.iter().zip(b) {
                 sum = simd.add_c32s(sum, simd.conj_mul_e_c32s(b, a));
             }
@@ -80,7 +80,7 @@ kernel! {
         let mut total = Complex64::ZERO;
         for block in values.chunks(SUM_BLOCK) {
             let (head, tail) = S::as_simd_c32s(block);
-            let mut sum = simd.partial_load_c32s(tail);
+            let mut sum = load_tail(simd, tail);
             for &value in head {
                 sum = simd.add_c32s(sum, value);
             }
@@ -147,7 +147,7 @@ kernel! {
                 sums = [simd.mul_add_e_c32s(value, step, sums[0]), simd.mul_add_e_c32s(value, weighted, sums[1])];
             }
             if !tail.is_empty() {
-                let value = simd.partial_load_c32s(tail);
+                let value = load_tail(simd, tail);
                 sums[0] = simd.mul_add_e_c32s(value, table[head.len()], sums[0]);
                 sums[1] = simd.mul_add_e_c32s(value, ramp[head.len()], sums[1]);
             }
@@ -167,6 +167,16 @@ mod tests {
     use crate::dsp::simd::on_each_instruction_set;
     use crate::dsp::testing::{assert_close, noise};
     use proptest::prelude::*;
+
+    #[test]
+    fn samples_need_only_the_alignment_of_their_parts() {
+        let mut parts = vec![1.0_f32; 23];
+        on_each_instruction_set(|| {
+            let samples: &mut [Complex32] = bytemuck::cast_slice_mut(&mut parts[1..]);
+            add_scaled(Complex32::ZERO, &[Complex32::ONE; 11], samples);
+            assert_eq!(energy(samples), 22.0);
+        });
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig::with_cases(48))]

@@ -52,6 +52,18 @@ pub struct SsbMeasurement {
     pub planned: Option<PlannedArrival>,
 }
 
+impl SsbMeasurement {
+    /// Whether two neighbouring pieces of a scan have both reported the block on their border.
+    pub fn is_same_block(&self, other: &Self) -> bool {
+        // A block is four symbols long, so at least 960 samples at any rate.
+        const SAME_SAMPLES: f64 = 480.0;
+        let apart_hz = self.offset_hz + self.cfo_hz - other.offset_hz - other.cfo_hz;
+        (self.pci, self.scs_khz) == (other.pci, other.scs_khz)
+            && self.sample.since(other.sample).abs() < SAME_SAMPLES
+            && apart_hz.abs() < 1e3 * f64::from(self.scs_khz)
+    }
+}
+
 /// The MIB, completed by the timing bits that the PBCH adds (TS 38.331 6.2.2, TS 38.212 7.1.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

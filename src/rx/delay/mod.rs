@@ -15,6 +15,6 @@ mod pilots;
 mod tests;
 
 pub(super) use aperture::Comb;
-pub(super) use finder::{PathFinder, Search};
+pub(super) use finder::{PathFinder, Search, circular_peak};
 pub(super) use fit::{Fit, FittedPath};
 pub(super) use pilots::{Motion, MotionEstimate, Pilots, Response};
