@@ -13,6 +13,7 @@ pub(super) struct TapTable {
 }
 
 #[rustfmt::skip]
+#[allow(clippy::approx_constant, reason = "a delay of TDL-C happens to be near 2/π")]
 pub(super) static TABLES: [TapTable; 8] = [
     TapTable { name: "TDL-A", scaled: true, line_of_sight_db: None, rayleigh: &[
         (0.0, -13.4), (0.3819, 0.0), (0.4025, -2.2), (0.5868, -4.0), (0.461, -6.0),

@@ -121,7 +121,7 @@ mod tests {
             on_each_instruction_set(|| {
                 let mut output = [Complex32::ONE; 128];
                 Interpolator::new().interpolate(fraction, &tone(0.0, 127 + TAPS), &mut output);
-                assert_close(&output, &tone(TAPS_BEFORE as f64 + fraction, 128), 3.2e-5);
+                assert_close(&output, &tone(TAPS_BEFORE as f64 + fraction, 128), 3.16e-5);
             });
         }
     }
