@@ -49,6 +49,7 @@ pub(crate) struct Radio {
     link: Arc<Link>,
     profile: Profile,
     request: RadioRequest,
+    live: bool,
 }
 
 impl Radio {
@@ -73,13 +74,19 @@ impl Radio {
         if is_file && request.transmit {
             setup.args.set(file::RECORD_FROM, file::LATER);
         }
+        let live = !is_file || FileRadioSettings::from_args(&setup.args)?.pace == Pace::Wall;
         let device = open_device(&setup.args)?;
         let link = Arc::new(Link { device, rate: request.rate, clock: OnceLock::new(), is_file });
-        let radio = Self { link, profile: profile.clone(), request: request.clone() };
+        let radio = Self { link, profile: profile.clone(), request: request.clone(), live };
         radio.set_references()?;
         radio.set_rates(&setup)?;
         radio.tune(&setup.ports)?;
         Ok(radio)
+    }
+
+    /// Whether it keeps the wall clock's pace. A file radio may wait for its user instead.
+    pub(crate) fn is_live(&self) -> bool {
+        self.live
     }
 
     pub(crate) fn rx_stream(&self) -> Result<RxStream> {

@@ -209,6 +209,14 @@ fn references_time_and_tuning_reach_the_device() {
 }
 
 #[test]
+fn only_the_wall_clocks_pace_is_live() {
+    let live = |pace| {
+        open(&FileRadioSettings { pace, ..Default::default() }, &request()).unwrap().is_live()
+    };
+    assert_eq!([Pace::Free, Pace::Lockstep, Pace::Wall].map(live), [false, false, true]);
+}
+
+#[test]
 fn bad_arguments_are_usage_errors() {
     for (args, hint) in [("sede=1", "seed"), ("serial=a\0b", "NUL"), ("driver=", "driver=uhd")] {
         let outcome =

@@ -96,7 +96,7 @@ impl FileRadioSettings {
         args
     }
 
-    pub(super) fn from_args(args: &DeviceArgs) -> Result<Self> {
+    pub(in crate::radio) fn from_args(args: &DeviceArgs) -> Result<Self> {
         let mut settings = Self::default();
         let channel = &mut settings.channel;
         channel.antennas = MAX_ANTENNAS;
