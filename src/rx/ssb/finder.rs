@@ -5,8 +5,9 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
+use super::candidates::{Candidate, Candidates};
 use super::cell_id::CellIdentifier;
-use super::pss_search::{Candidate, Candidates, Frequencies, PssSearch};
+use super::pss_search::{Frequencies, PssSearch};
 use super::reader::{BlockReader, PHASE_STEPS, Reading};
 use super::snippet::{
     BLOCK, BODY, PREFIX, Place, Replica, SLACK_SUBCARRIERS, SYMBOL, Snippet, WINDOW_LEAD,

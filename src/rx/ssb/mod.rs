@@ -5,6 +5,7 @@
 //! DM-RS, times it and decodes it. [`finder`] cancels each block that it finds, so that its ghosts
 //! vanish and a weaker cell beneath it shows.
 
+mod candidates;
 mod cell_id;
 mod finder;
 mod frequency;
