@@ -11,6 +11,7 @@ mod plan;
 mod radio;
 mod rx;
 mod text;
+mod tx;
 
 #[cfg(test)]
 #[path = "../tests/common/outside_data.rs"]
@@ -19,6 +20,7 @@ mod outside_data;
 pub use dsp::{SamplePosition, SampleRate};
 pub use num_complex::Complex32;
 pub use plan::{Plan, PlanError};
+pub use tx::{Transmitter, TransmitterError, TransmitterSettings};
 #[cfg(feature = "soapy")]
 #[doc(hidden)]
 pub use radio::register_file_driver;

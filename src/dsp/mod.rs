@@ -9,6 +9,7 @@ pub(crate) mod fir;
 pub(crate) mod hermitian;
 pub(crate) mod mix;
 pub(crate) mod noise;
+pub(crate) mod ofdm;
 pub(crate) mod simd;
 #[cfg(test)]
 pub(crate) mod testing;

@@ -26,6 +26,7 @@ pub(crate) use prach::{PrachEntry, PrachOccasion};
 pub(crate) use prs::{PrsOccasion, PrsResource};
 pub(crate) use search::Search;
 pub(crate) use ssb::{SsbBeam, SsbOccasion};
+pub(crate) use timetable::{Timetable, Turn};
 
 use crate::dsp::SampleRate;
 use crate::nr::{FRAME_TC, SFN_COUNT};

@@ -62,7 +62,7 @@ pub(crate) struct PrsResource {
     pub(super) period_slots: i64,
     pub(super) slot_offset: i64,
     /// Each turn has a bit for each symbol of the slot that is sent.
-    pub(super) timetable: Timetable<u16>,
+    pub(crate) timetable: Timetable<u16>,
 }
 
 /// One resource in one slot.

@@ -45,7 +45,7 @@ pub(crate) struct SsbBeam {
     pub(crate) search: Search,
     mib: Mib,
     carrier_numerology: Numerology,
-    pub(super) timetable: Timetable<()>,
+    pub(crate) timetable: Timetable<()>,
 }
 
 /// One block on the air.

@@ -12,16 +12,16 @@ pub(super) fn lcm(a: i64, b: i64) -> i64 {
 
 /// One stretch, and what is particular to it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Turn<T> {
-    pub(super) start_tc: i64,
-    pub(super) end_tc: i64,
-    pub(super) detail: T,
+pub(crate) struct Turn<T> {
+    pub(crate) start_tc: i64,
+    pub(crate) end_tc: i64,
+    pub(crate) detail: T,
 }
 
 /// The turns of one period, at least one, in order and within a period of the first. Symbols keep
 /// their lengths from one period to the next if it is a whole number of half subframes.
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Timetable<T> {
+pub(crate) struct Timetable<T> {
     pub(super) period_tc: i64,
     pub(super) turns: Vec<Turn<T>>,
 }
@@ -47,9 +47,23 @@ impl<T: Copy> Timetable<T> {
         self.turn(self.count_from(time_tc))
     }
 
+    /// The turn that is on at `time_tc`, or else the next.
+    pub(crate) fn first_ending_after(&self, time_tc: i64) -> Turn<T> {
+        let next = self.count_from(time_tc);
+        Some(self.turn(next - 1))
+            .filter(|last| last.end_tc > time_tc)
+            .unwrap_or_else(|| self.turn(next))
+    }
+
+    /// The turns from SFN 0 until they repeat together with something of period `other_tc`.
+    pub(crate) fn turns_against(&self, other_tc: i64) -> impl Iterator<Item = Turn<T>> {
+        let periods = other_tc / gcd(self.period_tc, other_tc);
+        (0..periods * self.turns.len() as i64).map(|count| self.turn(count))
+    }
+
     /// Whether a turn takes any of `times_tc`.
     pub(super) fn takes(&self, times_tc: Range<i64>) -> bool {
-        self.turn(self.count_from(times_tc.end) - 1).end_tc > times_tc.start
+        self.first_ending_after(times_tc.start).start_tc < times_tc.end
     }
 
     pub(super) fn overlaps_itself(&self) -> bool {

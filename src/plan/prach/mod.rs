@@ -10,8 +10,7 @@ use crate::nr::prach::{
     FrequencyAllocation, PREAMBLE_COUNT, PreambleSet, PreambleTime, RestrictedSet, Waveform,
 };
 use crate::nr::{self, PRB_SUBCARRIERS};
-pub(super) use timing::TimeOccasion;
-use timing::Timing;
+use timing::{TimeOccasion, Timing};
 
 pub(super) static TABLE: TableKind = TableKind {
     header: "[[prach]]",
@@ -58,7 +57,7 @@ pub(crate) struct PrachEntry {
     pub(super) first_prb: u16,
     pub(super) allocation: FrequencyAllocation,
     carrier: Carrier,
-    pub(super) timetable: Timetable<TimeOccasion>,
+    pub(crate) timetable: Timetable<TimeOccasion>,
 }
 
 /// One place in time, with all the entry's frequency occasions.

@@ -14,7 +14,7 @@ const MIXED_FORMATS: [[Format; 2]; 3] =
 
 /// What sets one occasion of a PRACH slot apart.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(in crate::plan) struct TimeOccasion {
+pub(crate) struct TimeOccasion {
     pub(in crate::plan) waveform: Waveform,
     pub(super) index: u8,
 }

@@ -1,0 +1,152 @@
+//! The schedule to samples. Plain synchronous code: no threads, radios or printing.
+//!
+//! Sample n is the standard's continuous-time signal at n/rate after the start of SFN 0.
+
+mod lane;
+mod level;
+mod prach;
+mod prs;
+mod ssb;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use crate::dsp::SampleRate;
+use crate::nr::FRAME_TC;
+use crate::plan::{Band, Plan, PrachEntry, RateTooLow};
+use lane::{Clock, Lane};
+use level::Level;
+
+/// How a plan is sent.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TransmitterSettings {
+    /// The rate of the samples. Any rate that covers the signals will do.
+    pub rate: SampleRate,
+    /// Sends only the PRS and SSB of these TRPs, at the level that they have in the whole plan.
+    pub trps: Option<Vec<u8>>,
+}
+
+impl TransmitterSettings {
+    /// Sends the whole plan at `rate`.
+    pub fn new(rate: SampleRate) -> Self {
+        Self { rate, trps: None }
+    }
+}
+
+/// Why a plan cannot be sent with the settings given.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct TransmitterError(Problem);
+
+#[derive(Clone, Debug, thiserror::Error)]
+enum Problem {
+    #[error(transparent)]
+    Rate(RateTooLow),
+    #[error("the plan has no TRP {trp}: its TRPs are {known:?}")]
+    UnknownTrp { trp: u8, known: Vec<u8> },
+}
+
+/// Generates the samples of a plan, in blocks of any size and in any order, without allocating.
+/// Sample 0 is the start of SFN 0, slot 0; samples must lie within 100 years of it.
+///
+/// ```
+/// use nrping::{Complex32, Plan, Transmitter, TransmitterSettings};
+///
+/// let plan = Plan::from_toml(
+///     "carrier = { center_hz = 3.5e9, scs_khz = 30, prbs = 51 }
+///      prs = [{ slot_offset = 4 }]",
+/// )?;
+/// let mut transmitter = Transmitter::new(&plan, &TransmitterSettings::new(plan.sample_rate()))?;
+/// let burst = transmitter.next_burst(0).unwrap();
+/// assert_eq!(burst.start, 4 * 15_360);
+/// let mut samples = vec![Complex32::ZERO; (burst.end - burst.start) as usize];
+/// transmitter.render(burst.start, &mut samples);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Transmitter {
+    clock: Clock,
+    level: Level,
+    lanes: Vec<Lane>,
+}
+
+impl Transmitter {
+    /// Prepares everything that sending `plan` needs.
+    pub fn new(plan: &Plan, settings: &TransmitterSettings) -> Result<Self, TransmitterError> {
+        let known = plan.trps();
+        if let Some(&trp) = settings.trps.iter().flatten().find(|trp| !known.contains(trp)) {
+            return Err(TransmitterError(Problem::UnknownTrp { trp, known }));
+        }
+        let is_sent = |trp: Option<u8>| {
+            settings.trps.as_ref().is_none_or(|trps| trp.is_some_and(|trp| trps.contains(&trp)))
+        };
+        let resources: Vec<_> =
+            plan.prs_resources().iter().filter(|prs| is_sent(Some(prs.trp))).collect();
+        let mut beams: Vec<_> = plan.ssb_beams().iter().filter(|beam| is_sent(beam.trp)).collect();
+        let has_preambles = |entry: &&PrachEntry| is_sent(None) && !entry.preambles.is_empty();
+        let entries: Vec<_> = plan.prach_entries().iter().filter(has_preambles).collect();
+
+        let band = (resources.iter().map(|prs| prs.band))
+            .chain(beams.iter().map(|beam| beam.band))
+            .chain(entries.iter().map(|entry| entry.band()))
+            .reduce(Band::union);
+        let covered = band.unwrap_or_default().check_rate(settings.rate);
+        covered.map_err(|error| TransmitterError(Problem::Rate(error)))?;
+
+        let (clock, level, carrier) = (Clock(settings.rate), Level::of(plan), plan.carrier());
+        let mut lanes = Vec::new();
+        if !resources.is_empty() {
+            lanes.push(prs::lane(&resources, carrier, clock, level));
+        }
+        beams.sort_by(|a, b| {
+            (a.band.lowest_hz.total_cmp(&b.band.lowest_hz))
+                .then(a.case.spacing().cmp(&b.case.spacing()))
+        });
+        let same_subcarriers = beams.chunk_by(|a, b| a.band == b.band);
+        lanes.extend(same_subcarriers.map(|beams| ssb::lane(beams, carrier, clock, level)));
+        lanes.extend(entries.into_iter().map(|entry| prach::lane(entry, clock, level)));
+        Ok(Self { clock, level, lanes })
+    }
+
+    /// The next stretch of samples, from `from_sample` on, that is not silent; `None` if nothing
+    /// is ever sent. A signal without pauses comes in stretches of about a frame, end to end.
+    pub fn next_burst(&mut self, from_sample: i64) -> Option<Range<i64>> {
+        let start = self
+            .lanes
+            .iter_mut()
+            .map(|lane| lane.samples_from(from_sample).start)
+            .min()?
+            .max(from_sample);
+        let limit = start + self.clock.most_samples_in(FRAME_TC) as i64;
+        let mut end = start;
+        while end < limit {
+            let next = self.lanes.iter_mut().map(|lane| lane.samples_from(end));
+            match next.filter(|samples| samples.start <= end).map(|samples| samples.end).max() {
+                Some(later) => end = later,
+                None => break,
+            }
+        }
+        Some(start..end)
+    }
+
+    /// Overwrites `output` with the samples from `first_sample` on. They are the same, bit for bit,
+    /// however they are cut into blocks.
+    pub fn render(&mut self, first_sample: i64, output: &mut [Complex32]) {
+        match self.lanes.split_first_mut() {
+            Some((first, others)) => {
+                first.write(first_sample, output);
+                others.iter_mut().for_each(|lane| lane.add(first_sample, output));
+            }
+            None => output.fill(Complex32::ZERO),
+        }
+    }
+
+    /// The variance of one complex sample of white noise that gives each resource element of a
+    /// signal with `power_db = 0` an SNR of `snr_db`.
+    pub fn noise_power_for_snr(&self, snr_db: f64) -> f64 {
+        self.level.power_per_hz() * self.clock.0.hz() / 10_f64.powf(snr_db / 10.0)
+    }
+}

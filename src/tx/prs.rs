@@ -1,0 +1,135 @@
+//! The PRS of all TRPs, with one inverse FFT for each symbol.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::lane::{Clock, Cursor, Lane, Source};
+use super::level::Level;
+use crate::dsp::mix::phasor;
+use crate::dsp::ofdm::{Placement, Synthesiser};
+use crate::dsp::vector::add_scaled;
+use crate::nr::PRB_SUBCARRIERS;
+use crate::plan::{Carrier, PrsResource};
+
+struct Sender {
+    resource: PrsResource,
+    cursor: Cursor<u16>,
+    amplitude: f32,
+}
+
+struct PrsSource {
+    senders: Vec<Sender>,
+    carrier: Carrier,
+    clock: Clock,
+    /// One for each distance, in subcarriers, that a symbol's elements can have; the widest first.
+    synthesisers: Vec<(usize, Synthesiser)>,
+    /// The senders of the symbol in hand, each with its first subcarrier.
+    active: Vec<(usize, usize)>,
+    elements: Vec<Complex32>,
+    sum: Vec<Complex32>,
+}
+
+pub(super) fn lane(
+    resources: &[&PrsResource],
+    carrier: &Carrier,
+    clock: Clock,
+    level: Level,
+) -> Lane {
+    let scs_hz = carrier.spacing().hz();
+    let subcarriers = usize::from(carrier.prbs) * PRB_SUBCARRIERS;
+    let max_samples = clock.most_samples_in(carrier.numerology.symbol(0).end_tc());
+    let synthesisers = (1..=PRB_SUBCARRIERS)
+        .rev()
+        .filter(|&step| resources.iter().any(|prs| prs.mapping.comb.size().is_multiple_of(step)))
+        .map(|step| {
+            (step, Synthesiser::new(clock.0, scs_hz * step as u32, subcarriers / step, max_samples))
+        });
+    let sender = |&resource: &&PrsResource| Sender {
+        resource: resource.clone(),
+        cursor: Cursor::new(&resource.timetable),
+        amplitude: level.amplitude(scs_hz, resource.power_db) as f32,
+    };
+    let source = PrsSource {
+        senders: resources.iter().map(sender).collect(),
+        carrier: *carrier,
+        clock,
+        synthesisers: synthesisers.collect(),
+        active: Vec::with_capacity(resources.len()),
+        elements: vec![Complex32::ZERO; subcarriers],
+        sum: vec![Complex32::ZERO; subcarriers],
+    };
+    Lane::new(source, clock, max_samples)
+}
+
+impl Source for PrsSource {
+    fn symbol_after(&mut self, time_tc: i64) -> Range<i64> {
+        let numerology = self.carrier.numerology;
+        let now = numerology.symbol_at(time_tc);
+        let now_in_slot = now.rem_euclid(numerology.symbols_per_slot());
+        let next_start_tc = |sender: &mut Sender| {
+            let turn = sender.cursor.turn_after(&sender.resource.timetable, time_tc);
+            if turn.start_tc > time_tc {
+                return turn.start_tc;
+            }
+            numerology
+                .symbol(now + i64::from((turn.detail >> now_in_slot).trailing_zeros()))
+                .start_tc
+        };
+        let start_tc = self.senders.iter_mut().map(next_start_tc).min().unwrap_or(time_tc);
+        start_tc..numerology.symbol(numerology.symbol_at(start_tc)).end_tc()
+    }
+
+    fn synthesise(&mut self, start_tc: i64, output: &mut [Complex32]) {
+        let numerology = self.carrier.numerology;
+        let (index, slot) = (numerology.symbol_at(start_tc), numerology.slot_at(start_tc));
+        let symbol = index.rem_euclid(numerology.symbols_per_slot()) as u8;
+        self.active.clear();
+        for (index, sender) in self.senders.iter_mut().enumerate() {
+            let turn = sender.cursor.turn_after(&sender.resource.timetable, start_tc);
+            if turn.start_tc <= start_tc && turn.detail >> symbol & 1 == 1 {
+                self.active.push((index, sender.resource.mapping.first_subcarrier(symbol)));
+            }
+        }
+        let active = || self.active.iter().map(|&(index, first)| (&self.senders[index], first));
+        let lowest = active().map(|(_, first)| first).min().unwrap_or(0);
+        let holds_all = |step: usize| {
+            active().all(|(sender, first)| {
+                sender.resource.mapping.comb.size().is_multiple_of(step)
+                    && (first - lowest).is_multiple_of(step)
+            })
+        };
+        // The last has a step of 1, which holds anything.
+        let chosen = self.synthesisers.iter().take_while(|(step, _)| !holds_all(*step)).count();
+        let (step, synthesiser) = &mut self.synthesisers[chosen];
+
+        let mut len = 0;
+        for (Sender { resource: PrsResource { mapping, .. }, amplitude, .. }, first) in active() {
+            let elements = &mut self.elements[..mapping.elements_per_symbol()];
+            mapping.fill(slot, symbol, elements);
+            let (start, stride) = ((first - lowest) / *step, mapping.comb.size() / *step);
+            let end = start + stride * (elements.len() - 1) + 1;
+            self.sum[len..end.max(len)].fill(Complex32::ZERO);
+            len = end.max(len);
+            add_strided(*amplitude, elements, stride, &mut self.sum[start..end]);
+        }
+        let time = numerology.symbol(index);
+        let placement = Placement {
+            first_hz: self.carrier.subcarrier_hz(lowest),
+            start_samples: self.clock.start_samples(start_tc, time.body_start_tc()),
+            gain: phasor(time.phase_compensation_cycles(self.carrier.center_hz)),
+        };
+        synthesiser.synthesise(&self.sum[..len], placement, output);
+    }
+}
+
+/// `sum[stride·n] += amplitude·elements[n]`.
+fn add_strided(amplitude: f32, elements: &[Complex32], stride: usize, sum: &mut [Complex32]) {
+    if stride == 1 {
+        add_scaled(amplitude.into(), elements, sum);
+    } else {
+        sum.chunks_mut(stride)
+            .zip(elements)
+            .for_each(|(sum, element)| sum[0] += element * amplitude);
+    }
+}
