@@ -22,26 +22,8 @@ pub(super) fn read(path: &Path) -> Result<String, String> {
         .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
         .map_err(|error| format!("cannot read the plan: {error}"))?;
     check_size(bytes.len())?;
-    Ok(decode(&bytes))
-}
-
-/// Keys and values are ASCII, so whatever an 8-bit encoding garbles lies in a comment.
-fn decode(bytes: &[u8]) -> String {
-    let utf16 = |unit: fn([u8; 2]) -> u16| {
-        let units = bytes.as_chunks().0.iter().copied().map(unit);
-        char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-    };
-    let utf32 = |unit: fn([u8; 4]) -> u32| {
-        let units = bytes.as_chunks().0.iter().copied().map(unit);
-        units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
-    };
-    match bytes {
-        [0xFF, 0xFE, 0, 0, ..] | [_, 0, 0, 0, ..] => utf32(u32::from_le_bytes),
-        [0, 0, ..] => utf32(u32::from_be_bytes),
-        [0xFF, 0xFE, ..] | [_, 0, ..] => utf16(u16::from_le_bytes),
-        [0xFE, 0xFF, ..] | [0, ..] => utf16(u16::from_be_bytes),
-        _ => String::from_utf8_lossy(bytes).into_owned(),
-    }
+    // Keys and values are ASCII, so whatever a legacy code page garbles lies in a comment.
+    Ok(crate::text::decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into_owned()))
 }
 
 /// Takes out what editors and pasting add unseen: byte-order marks, other ends of lines, an
@@ -50,7 +32,7 @@ pub(super) fn tidy(text: &str) -> Result<String, String> {
     check_size(text.len())?;
     let text = text.trim_end_matches(['\0', '\x1A']);
     if text.contains('\0') {
-        return Err("this is not text: a plan is a TOML file".into());
+        return Err("this is not text in UTF-8 or UTF-16: a plan is a TOML file".into());
     }
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     Ok(text.replace(['\u{FEFF}', '\u{200B}'], "").replace('\u{A0}', " "))
