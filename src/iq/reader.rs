@@ -117,7 +117,8 @@ impl Reader {
         self.next_chunk(antennas).in_file(&self.path)
     }
 
-    fn next_sample(&self) -> i64 {
+    /// The index after what has been read, skipped or lost so far.
+    pub(crate) fn next_sample(&self) -> i64 {
         (self.consumed_samples + self.lost_samples) as i64
     }
 
