@@ -4,11 +4,14 @@
 #![allow(dead_code, unused_imports)]
 
 mod channel;
+mod cli;
 mod dsp;
 mod iq;
 mod nr;
+mod pipeline;
 mod plan;
 mod radio;
+mod report;
 mod rx;
 mod text;
 mod tx;
@@ -17,10 +20,11 @@ mod tx;
 #[path = "../tests/common/outside_data.rs"]
 mod outside_data;
 
+#[doc(hidden)]
+pub use cli::run_command_line;
 pub use dsp::{SamplePosition, SampleRate};
 pub use num_complex::Complex32;
 pub use plan::{Plan, PlanError};
-pub use tx::{Transmitter, TransmitterError, TransmitterSettings};
 #[cfg(feature = "soapy")]
 #[doc(hidden)]
 pub use radio::register_file_driver;
@@ -29,3 +33,4 @@ pub use rx::{
     SsbMeasurement,
 };
 pub use rx::{ScanError, ScanSettings, Scanner};
+pub use tx::{Transmitter, TransmitterError, TransmitterSettings};

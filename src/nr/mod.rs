@@ -1,6 +1,7 @@
 //! 5G NR as pure functions and checked types. Clause numbers are those of TS 38.211 unless another
 //! document is named. Times are counts of Tc from the start of SFN 0, and may be negative.
 
+pub(crate) mod bands;
 mod gold;
 mod numerology;
 pub(crate) mod prach;

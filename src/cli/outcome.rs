@@ -1,0 +1,70 @@
+//! How a command ends.
+
+use std::fmt::Display;
+use std::io::stdout;
+use std::sync::Arc;
+
+use crate::iq::RecordingError;
+use crate::pipeline::{self, Fault, Session};
+use crate::radio::RadioError;
+use crate::report::Report;
+
+/// The exit status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Status {
+    Done = 0,
+    FoundNothing = 1,
+    BadInput = 2,
+    RadioFailed = 3,
+}
+
+#[derive(Debug)]
+pub(super) struct Failure {
+    pub(super) status: Status,
+    pub(super) message: String,
+}
+
+pub(super) type Outcome = Result<Status, Failure>;
+
+impl Failure {
+    pub(super) fn usage(message: impl Display) -> Self {
+        Self { status: Status::BadInput, message: message.to_string() }
+    }
+
+    /// Bad input, with the file or the flag that it came from.
+    pub(super) fn about(subject: impl Display, message: impl Display) -> Self {
+        Self::usage(format!("{subject}: {message}"))
+    }
+}
+
+impl From<Fault> for Failure {
+    fn from(fault: Fault) -> Self {
+        match fault {
+            Fault::Radio(RadioError::Failed(message)) => {
+                Self { status: Status::RadioFailed, message }
+            }
+            _ => Self::usage(fault),
+        }
+    }
+}
+
+impl From<RadioError> for Failure {
+    fn from(error: RadioError) -> Self {
+        Fault::from(error).into()
+    }
+}
+
+impl From<RecordingError> for Failure {
+    fn from(error: RecordingError) -> Self {
+        Self::usage(error)
+    }
+}
+
+/// Runs a job that measures, with its report on standard output.
+pub(super) fn measure(
+    report: Report,
+    job: impl FnOnce(&Arc<Session>) -> Result<(), Fault> + Send + 'static,
+) -> Outcome {
+    let found = pipeline::run(job, |inbox| report.write(inbox, stdout()))?;
+    Ok(if found == Some(0) { Status::FoundNothing } else { Status::Done })
+}

@@ -1,0 +1,197 @@
+//! `nrping scan`.
+
+use std::path::Path;
+
+use super::Common;
+use super::flags::{self, InputFlags, RadioFlags, describe_recording};
+use super::outcome::{Failure, Outcome, measure};
+use crate::dsp::SampleRate;
+use crate::nr::bands::Band;
+use crate::nr::ssb;
+use crate::pipeline::{self, Air, Fault, Input, Session};
+use crate::radio::RadioError;
+use crate::report::{Report, counted, megahertz};
+use crate::rx::{ScanError, ScanSettings, Scanner};
+
+/// Holds a whole burst of the 20 ms period that a phone assumes (TS 38.213 4.1).
+const DWELL_FRAMES: i64 = 3;
+/// What a radio should pass unless a rate is given. Every built-in profile can.
+const USUAL_PASSBAND_HZ: f64 = 20e6;
+/// The share of the sample rate that a step through a band relies on.
+const FLAT_SHARE: f64 = 0.8;
+
+/// Find cells with no plan: PCI, SSB index, timing, frequency error and MIB
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Scan {
+    /// Try only this subcarrier spacing: 15, 30, 120 or 240 [default: each that fits the rate]
+    #[arg(long, value_name = "N", value_parser = spacing_khz)]
+    scs_khz: Option<u32>,
+    /// Look only for an SSB whose centre lies this far above that of the samples
+    #[arg(long, value_name = "HZ", value_parser = flags::number(-1e10..=1e10), conflicts_with = "band")]
+    offset_hz: Option<f64>,
+    /// Look only on the synchronisation raster; the centre frequency must be known
+    #[arg(long)]
+    raster_only: bool,
+    /// The largest frequency error, in parts per million
+    #[arg(long, value_name = "N", value_parser = flags::number(0.0..=1000.0))]
+    ppm: Option<f64>,
+    /// Stop after N frames of 10 ms; 0 never stops. With --band: frames at each tuning [default: 3], and 0 sweeps again and again
+    #[arg(long, value_name = "N", value_parser = flags::frames)]
+    frames: Option<i64>,
+    #[command(flatten)]
+    input: InputFlags,
+    #[command(flatten)]
+    radio: RadioFlags,
+    /// Step through the downlink of this NR band, such as n78, instead of staying at --center
+    #[arg(long, conflicts_with_all = ["file", "center"])]
+    band: Option<Band>,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  nrping scan capture.sigmf-meta
+  nrping scan capture.bin --rate 19.5e6 --datatype ci8 --scs-khz 30 --offset-hz -1.2e6
+  nrping scan --radio b210 --band n78";
+
+fn spacing_khz(text: &str) -> Result<u32, &'static str> {
+    let khz = text.trim().parse().ok();
+    let mut known = ssb::Case::ALL.into_iter().map(|case| case.spacing().khz());
+    let found = known.find(|&known| khz == Some(f64::from(known)));
+    found.ok_or("an SSB has a spacing of 15, 30, 120 or 240 kHz")
+}
+
+impl Scan {
+    pub(super) fn run(self, common: &Common) -> Outcome {
+        match &self.input.file {
+            Some(file) => self.read_file(file, common),
+            None => self.listen(common),
+        }
+    }
+
+    fn read_file(&self, file: &Path, common: &Common) -> Outcome {
+        let reader = self.input.open(file)?;
+        let (format, name) = (reader.format(), reader.path().display());
+        let settings = self.settings(format.rate, format.center_hz, format.antennas);
+        let scanner = match Scanner::new(&settings) {
+            Ok(scanner) => Some(scanner),
+            // The recording is valid, and the answer is that it holds no SSB.
+            Err(error @ ScanError::RateTooLow { .. }) => {
+                tracing::warn!("{name}: {error}");
+                None
+            }
+            Err(error) => return Err(Failure::about(name, error)),
+        };
+        let samples = flags::samples_of(self.frames.unwrap_or(0), format.rate);
+        let tuning = format.center_hz.map_or("an unknown frequency".into(), megahertz);
+        let heading = format!("scan of {} at {tuning}", describe_recording(&reader));
+        let report = Report {
+            center_hz: format.center_hz,
+            total_samples: reader.end_sample().map(|end| end.min(samples)),
+            ..Report::new("scan", heading, format.rate, common.json)
+        };
+        let threads = common.threads();
+        measure(report, move |session| {
+            // Reading is far quicker than searching, so it needs no thread of its own.
+            let mut input = Input::recording(session, reader, samples, 1)?;
+            match scanner {
+                Some(scanner) => pipeline::scan(session, &mut input, &scanner, threads),
+                None => input.drain(session),
+            }
+        })
+    }
+
+    fn listen(mut self, common: &Common) -> Outcome {
+        let profile = self.radio.profile()?;
+        let antennas = self.input.antennas.unwrap_or(1);
+        let spacings = self.band.map_or(&[][..], |band| band.ssb_scs_khz);
+        if let &[only] = spacings {
+            self.scs_khz.get_or_insert(only);
+        }
+        let widest_khz = self.scs_khz.or(spacings.last().copied()).unwrap_or(30);
+        let block_hz = ssb::SUBCARRIERS as f64 * 1e3 * f64::from(widest_khz);
+        let usual_rate = || profile.lowest_rate(USUAL_PASSBAND_HZ.max(1.5 * block_hz), antennas);
+        let rate = self.input.rate.map_or_else(usual_rate, Ok)?;
+
+        let (tunings_hz, place) = match (self.band, self.input.center) {
+            (Some(band), _) => {
+                let tunings_hz = band.tunings_hz(FLAT_SHARE * rate.hz(), widest_khz);
+                let steps = counted(tunings_hz.len(), "step");
+                (tunings_hz, format!("band {band} in {steps}"))
+            }
+            (None, Some(center_hz)) => (vec![center_hz], megahertz(center_hz)),
+            (None, None) => {
+                return Err(Failure::usage(
+                    "say where to scan: give --band, such as n78, or --center HZ",
+                ));
+            }
+        };
+        let Some(&first_hz) = tunings_hz.first() else {
+            let (block, enough) = (megahertz(block_hz), (1.5 * block_hz / FLAT_SHARE / 1e6).ceil());
+            return Err(Failure::usage(format!(
+                "{rate} is too slow to step through a band whose SSB is {block} wide: give a \
+                 --rate of about {enough}e6 or more"
+            )));
+        };
+        let settings = self.settings(rate, Some(first_hz), antennas);
+        let scanner = Scanner::new(&settings).map_err(Failure::usage)?;
+        let request = self.input.request(rate, first_hz);
+        let mut air = self.radio.open(&profile, request, false, common.force)?;
+        let heading = format!("scan of {place} on radio {}", profile.name());
+        let report = Report::new("scan", heading, rate, common.json);
+        let (threads, frames) = (common.threads(), self.frames);
+        measure(Report { center_hz: Some(first_hz), ..report }, move |session| {
+            if self.band.is_some() {
+                let dwell_frames = frames.filter(|&frames| frames > 0).unwrap_or(DWELL_FRAMES);
+                let dwell_samples = flags::samples_of(dwell_frames, rate);
+                let sweep = Sweep { tunings_hz, settings, dwell_samples, threads };
+                sweep.run(session, &mut air, frames == Some(0))?;
+            } else {
+                let samples = flags::samples_of(frames.unwrap_or(0), rate);
+                air.stream(session, samples, None, |input, _| {
+                    pipeline::scan(session, input, &scanner, threads)
+                })?;
+            }
+            air.close()
+        })
+    }
+
+    fn settings(&self, rate: SampleRate, center_hz: Option<f64>, antennas: usize) -> ScanSettings {
+        let Self { scs_khz, offset_hz, raster_only, ppm: max_ppm, .. } = *self;
+        ScanSettings { rate, center_hz, antennas, scs_khz, offset_hz, raster_only, max_ppm }
+    }
+}
+
+/// A walk through a band.
+struct Sweep {
+    tunings_hz: Vec<f64>,
+    settings: ScanSettings,
+    dwell_samples: i64,
+    threads: usize,
+}
+
+impl Sweep {
+    fn run(mut self, session: &Session, air: &mut Air, repeat: bool) -> Result<(), Fault> {
+        let mut step = 0;
+        while !session.is_stopped() && (repeat || step < self.tunings_hz.len()) {
+            step %= self.tunings_hz.len();
+            let center_hz = self.tunings_hz[step];
+            match air.retune(session, center_hz) {
+                Err(RadioError::Usage(reason)) if step > 0 => {
+                    tracing::warn!("the rest of the band is left out: {reason}");
+                    self.tunings_hz.truncate(step);
+                    continue;
+                }
+                outcome => outcome?,
+            }
+            tracing::info!("scanning around {}", megahertz(center_hz));
+            self.settings.center_hz = Some(center_hz);
+            let scanner = Scanner::new(&self.settings)?;
+            air.stream(session, self.dwell_samples, None, |input, _| {
+                pipeline::scan(session, input, &scanner, self.threads)
+            })?;
+            step += 1;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,5 @@
+//! The `nrping` command.
+
+fn main() -> std::process::ExitCode {
+    nrping::run_command_line()
+}

@@ -1,0 +1,154 @@
+//! Blocks of samples for a receiver, wherever they come from.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+
+use super::capture::{STALL_LIMIT, stalled};
+use super::ring::{Block, NAP, RingEnd, ring};
+use super::{Fault, Gap, GapCause, Session};
+use crate::iq::{Chunk, Reader, RecordingError};
+
+const FILE_BLOCK_SAMPLES: usize = 16_384;
+const FILE_BLOCKS: usize = 16;
+
+pub(crate) struct Input {
+    supply: Supply,
+    current: Option<Block>,
+    end_sample: i64,
+    /// The end of the last block.
+    position: i64,
+}
+
+enum Supply {
+    /// Read by the receiver's own thread.
+    Reader(Box<Reader>),
+    ReaderThread(RingEnd),
+    Radio(RingEnd),
+}
+
+impl Input {
+    /// The samples of a recording before `end_sample`.
+    ///
+    /// Floats are all read and checked, which is worth a second thread if `threads` allows one.
+    /// Integers are better skipped as the receiver asks. A pipe always has its own thread, which
+    /// nobody waits for: it may stay in a read for ever.
+    pub(crate) fn recording(
+        session: &Arc<Session>,
+        mut reader: Reader,
+        end_sample: i64,
+        threads: usize,
+    ) -> Result<Self, Fault> {
+        let format = reader.format();
+        if reader.end_sample().is_some() && (threads == 1 || !format.datatype.is_float()) {
+            let current = Some(Block::new(format.antennas, FILE_BLOCK_SAMPLES));
+            return Ok(Self { current, ..Self::new(Supply::Reader(reader.into()), end_sample) });
+        }
+        let (mut filler, user) = ring(FILE_BLOCKS, format.antennas, FILE_BLOCK_SAMPLES);
+        let session = session.clone();
+        thread::Builder::new().name("read".into()).spawn(move || {
+            session.guard(|| {
+                while let Some(mut block) = filler.take_unless(|| session.is_stopped())
+                    && read_block(&mut reader, &mut block, end_sample)?
+                {
+                    filler.pass(block);
+                }
+                Ok(())
+            });
+        })?;
+        Ok(Self::new(Supply::ReaderThread(user), end_sample))
+    }
+
+    pub(super) fn radio(ring: RingEnd, end_sample: i64) -> Self {
+        Self::new(Supply::Radio(ring), end_sample)
+    }
+
+    fn new(supply: Supply, end_sample: i64) -> Self {
+        Self { supply, current: None, end_sample, position: 0 }
+    }
+
+    /// The next block, until the input ends or the run is stopped. Samples before `wanted_sample`
+    /// may be left out.
+    pub(super) fn next(
+        &mut self,
+        session: &Session,
+        wanted_sample: i64,
+    ) -> Result<Option<&Block>, Fault> {
+        let position = match &mut self.supply {
+            Supply::Reader(reader) => {
+                reader.skip_to(wanted_sample.min(self.end_sample));
+                if session.is_stopped() {
+                    self.current = None;
+                }
+                match &mut self.current {
+                    Some(block) => {
+                        read_block(reader, block, self.end_sample)?;
+                        block.span.end
+                    }
+                    None => self.position,
+                }
+            }
+            Supply::ReaderThread(ring) | Supply::Radio(ring) => {
+                self.current.take().into_iter().for_each(|block| ring.pass(block));
+                self.current = self.wait_for_block(session)?;
+                self.current.as_ref().map_or(self.position, |block| block.span.end)
+            }
+        };
+        let position = position.clamp(self.position, self.end_sample);
+        session.totals.samples.fetch_add(position - self.position, Relaxed);
+        self.position = position;
+        self.current.iter_mut().for_each(|block| block.cut_at(self.end_sample));
+        Ok(self.current.as_ref().filter(|block| !block.span.is_empty() || block.gap.is_some()))
+    }
+
+    /// Takes all the blocks and uses none, as a transmitter does with the samples that time it.
+    pub(crate) fn drain(&mut self, session: &Session) -> Result<(), Fault> {
+        while self.next(session, i64::MIN)?.is_some() {}
+        Ok(())
+    }
+
+    fn wait_for_block(&mut self, session: &Session) -> Result<Option<Block>, Fault> {
+        match &mut self.supply {
+            Supply::ReaderThread(ring) => {
+                // What was read before a stop or a fault is still used.
+                Ok(ring.take_unless(|| session.is_stopped()).or_else(|| ring.try_take().ok()))
+            }
+            Supply::Radio(ring) if self.position < self.end_sample => {
+                // Naps are counted, not timed, so that a suspended process does not blame its radio.
+                let mut naps_left = STALL_LIMIT.div_duration_f64(NAP) as u32;
+                let block = ring.take_unless(|| {
+                    naps_left -= 1;
+                    naps_left == 0 || session.is_stopped()
+                });
+                if naps_left == 0 { Err(stalled().into()) } else { Ok(block) }
+            }
+            _ => Ok(None),
+        }
+    }
+}
+
+/// Fills `block`, and returns whether it holds samples or a gap.
+fn read_block(
+    reader: &mut Reader,
+    block: &mut Block,
+    end_sample: i64,
+) -> Result<bool, RecordingError> {
+    let next = reader.next_sample();
+    let whole_file = reader.end_sample().is_some_and(|end| end <= end_sample);
+    let room = usize::try_from(end_sample - next).unwrap_or(0).min(FILE_BLOCK_SAMPLES);
+    // The read that finds the end also compares the checksum.
+    let chunk = if room > 0 || whole_file {
+        reader.read(&mut block.room(0..room.max(1)))?
+    } else {
+        Chunk::End
+    };
+    (block.span, block.gap) = match chunk.clone() {
+        Chunk::Samples(span) => (span, None),
+        Chunk::Gap(span) => {
+            let (sample, samples) = (span.start, span.end - span.start);
+            (span.end..span.end, Some(Gap { sample, samples, cause: GapCause::Recording }))
+        }
+        Chunk::End => (reader.next_sample()..reader.next_sample(), None),
+    };
+    Ok(chunk != Chunk::End)
+}

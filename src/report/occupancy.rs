@@ -1,0 +1,88 @@
+//! What a plan occupies in time and frequency.
+
+use super::json::Object;
+use super::text::table;
+use super::{counted, megahertz};
+use crate::plan::{Occupancy, Plan, Signal};
+
+pub(crate) fn text(plan: &Plan) -> String {
+    let carrier = plan.carrier();
+    let prefix = if carrier.numerology.has_extended_cp() { ", extended prefix" } else { "" };
+    let mut lines = vec![format!(
+        "carrier: {} of {} kHz ({}){prefix}, {}; the plan repeats after {}\n",
+        counted(carrier.prbs, "PRB"),
+        carrier.spacing().khz(),
+        megahertz(carrier.width_hz()),
+        plan.sample_rate(),
+        counted(plan.period_frames(), "frame"),
+    )];
+    let row = |signal: &Occupancy| {
+        let (lowest_hz, highest_hz) = edges_hz(plan, signal);
+        vec![
+            signal.signal.to_string(),
+            format!("{:.3} to {:.3}", lowest_hz / 1e6, highest_hz / 1e6),
+            format!("{:.3}", (highest_hz - lowest_hz) / 1e6),
+            format!("{}/{}", signal.first_sfn, signal.first_slot),
+            format!("{:.1} us", signal.duration_us),
+            format!("{} in {} ms", signal.occasions, signal.period_ms),
+            format!("{:.2}%", 100.0 * signal.duty_cycle),
+        ]
+    };
+    let head = ["signal", "band (MHz)", "width", "first sfn/slot", "length", "occasions", "duty"];
+    let signals = plan.occupancy();
+    let rows = std::iter::once(head.map(String::from).into()).chain(signals.iter().map(row));
+    let mut rows = table(rows.collect(), 1);
+    lines.extend(rows.next());
+    for (row, signal) in rows.zip(&signals) {
+        let power = (signal.power_db != 0.0).then(|| format!(", power {:+} dB", signal.power_db));
+        lines.extend([row, format!("    {}{}", signal.form, power.unwrap_or_default())]);
+    }
+    lines.join("\n")
+}
+
+pub(crate) fn json(plan: &Plan) -> String {
+    let line = |signal: &Occupancy| {
+        let named = |name| Object::line("signal").with("signal", name);
+        let object = match signal.signal {
+            Signal::Ssb { pci, ssb_index } => {
+                named("ssb").with("pci", pci).with("ssb_index", ssb_index)
+            }
+            Signal::Prs { trp, set, resource } => {
+                named("prs").with("trp", trp).with("set", set).with("resource", resource)
+            }
+            Signal::Prach { entry } => named("prach").with("entry", entry),
+        };
+        let (lowest_hz, highest_hz) = edges_hz(plan, signal);
+        object
+            .with("description", &signal.form)
+            .with_rounded("lowest_hz", lowest_hz)
+            .with_rounded("highest_hz", highest_hz)
+            .with("scs_khz", f64::from(signal.scs_hz) / 1e3)
+            .with_rounded("power_db", signal.power_db)
+            .with("sfn", signal.first_sfn)
+            .with("slot", signal.first_slot)
+            .with_rounded("start_ms", signal.first_start_ms)
+            .with_rounded("duration_us", signal.duration_us)
+            .with("occasions", signal.occasions)
+            .with_rounded("period_ms", signal.period_ms)
+            .with_rounded("duty_cycle", signal.duty_cycle)
+    };
+    let (carrier, signals) = (plan.carrier(), plan.occupancy());
+    let summary = Object::line("summary")
+        .with("command", "check")
+        .with("center_hz", plan.center_hz())
+        .with("scs_khz", carrier.spacing().khz())
+        .with("prbs", carrier.prbs)
+        .with("sample_rate", plan.sample_rate().hz())
+        .with("period_frames", plan.period_frames())
+        .with("signals", signals.len())
+        .with("warnings", plan.warnings());
+    let lines = signals.iter().map(line).chain([summary]);
+    lines.map(|line| line.text()).collect::<Vec<_>>().join("\n")
+}
+
+/// The radio frequencies half a spacing beyond a signal's outer subcarriers.
+fn edges_hz(plan: &Plan, signal: &Occupancy) -> (f64, f64) {
+    let (center_hz, half_hz) = (plan.center_hz(), f64::from(signal.scs_hz) / 2.0);
+    (center_hz + signal.band.lowest_hz - half_hz, center_hz + signal.band.highest_hz + half_hz)
+}
