@@ -20,6 +20,9 @@ use crate::plan::{Band, Plan, PrachEntry, RateTooLow};
 use lane::{Clock, Lane};
 use level::Level;
 
+/// Bounds the memory for preambles and SSB symbols. Format 2 at 491.52 MS/s takes a tenth of it.
+const MAX_HELD_SAMPLES: usize = 1 << 24;
+
 /// How a plan is sent.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -48,6 +51,11 @@ enum Problem {
     Rate(RateTooLow),
     #[error("the plan has no TRP {trp}: its TRPs are {known:?}")]
     UnknownTrp { trp: u8, known: Vec<u8> },
+    #[error(
+        "at {rate} one preamble or symbol of each signal comes to {samples} samples, and the limit \
+         is {MAX_HELD_SAMPLES}: use a lower sample rate or fewer signals"
+    )]
+    TooLarge { rate: SampleRate, samples: usize },
 }
 
 /// Generates the samples of a plan, in blocks of any size and in any order, without allocating.
@@ -97,15 +105,24 @@ impl Transmitter {
         covered.map_err(|error| TransmitterError(Problem::Rate(error)))?;
 
         let (clock, level, carrier) = (Clock(settings.rate), Level::of(plan), plan.carrier());
-        let mut lanes = Vec::new();
-        if !resources.is_empty() {
-            lanes.push(prs::lane(&resources, carrier, clock, level));
-        }
         beams.sort_by(|a, b| {
             (a.band.lowest_hz.total_cmp(&b.band.lowest_hz))
                 .then(a.case.spacing().cmp(&b.case.spacing()))
         });
         let same_subcarriers = beams.chunk_by(|a, b| a.band == b.band);
+        let held_tc =
+            (same_subcarriers.clone().map(|beams| beams[0].numerology().symbol(0).end_tc()))
+                .chain(entries.iter().map(|entry| entry.longest_occasion_tc()))
+                .sum();
+        let samples = clock.most_samples_in(held_tc);
+        if samples > MAX_HELD_SAMPLES {
+            return Err(TransmitterError(Problem::TooLarge { rate: settings.rate, samples }));
+        }
+
+        let mut lanes = Vec::new();
+        if !resources.is_empty() {
+            lanes.push(prs::lane(&resources, carrier, clock, level));
+        }
         lanes.extend(same_subcarriers.map(|beams| ssb::lane(beams, carrier, clock, level)));
         lanes.extend(entries.into_iter().map(|entry| prach::lane(entry, clock, level)));
         Ok(Self { clock, level, lanes })

@@ -224,6 +224,14 @@ fn a_rate_that_would_alias_is_refused_and_the_least_one_works() {
 }
 
 #[test]
+fn a_rate_that_would_take_gigabytes_is_refused() {
+    let text = "carrier = { center_hz = 1e9, scs_khz = 15, prbs = 6 }\n[[prach]]\nformat = 2";
+    let settings = TransmitterSettings::new(SampleRate::from_hz(1e10).unwrap());
+    let error = Transmitter::new(&Plan::from_toml(text).unwrap(), &settings).err().unwrap();
+    assert!(error.to_string().contains("use a lower sample rate"), "{error}");
+}
+
+#[test]
 fn one_noise_power_gives_every_signal_the_same_snr() {
     let plan = Plan::built_in();
     let mut transmitter = transmitter(&plan, 122.88e6);
