@@ -32,5 +32,7 @@ pub use rx::{
     Event, MibReport, Miss, Path, PlannedArrival, PrachMeasurement, PrsMeasurement, Source,
     SsbMeasurement,
 };
-pub use rx::{ScanError, ScanSettings, Scanner};
+pub use rx::{
+    Receiver, ReceiverError, ReceiverSettings, ScanError, ScanSettings, Scanner, Synchronization,
+};
 pub use tx::{Transmitter, TransmitterError, TransmitterSettings};

@@ -110,14 +110,15 @@ impl Demodulator {
             }
         };
 
-        // The transform measures each phase at the middle of what it read. Carry it from there to
-        // the reference at the subcarrier's true frequency.
+        // The transform measures each phase at the middle of what it read. Carrying it to the
+        // reference at the nominal frequency makes the delay that of the middle, whatever the drift.
         let half_span = (1 + (window.repeats - 1) * window.repeat_stride) as f64 / spacing / 2.0;
         let lead = window.reference - start;
-        let step = analysed_spacing * half_span + spacing * (lead - half_span);
+        let step = analysed_spacing * half_span + nominal_spacing * (lead - half_span);
+        let centre_cycles = centre * (half_span + (lead - half_span) / scale);
         let gain = ((len * window.repeats) as f64).recip();
         let ramp = |first: usize| {
-            Tone::new(centre * lead + step * (first as f64 - middle as f64), step)
+            Tone::new(centre_cycles + step * (first as f64 - middle as f64), step)
                 .times(gain.into())
         };
         let first_bin = (centre_bin - middle as i64).rem_euclid(len as i64) as usize;
@@ -232,6 +233,9 @@ mod tests {
             let mut read = vec![Complex32::ZERO; 100];
             let window = SymbolWindow { drift, repeats, repeat_stride, ..SymbolWindow::new(680.3, reference, first_hz) };
             Demodulator::new(SampleRate::from_hz(rate_hz).unwrap(), 30_000, 100).read(&samples, window, &mut read);
+            // By the middle of the windows the delay has drifted.
+            let middle_s = (680.3 - reference) / rate_hz + (1 + (repeats - 1) * repeat_stride) as f64 / 60e3;
+            mix_in_place(Tone::new(first_hz * drift * middle_s, 30e3 * drift * middle_s), &mut read);
             add_scaled(-Complex32::ONE, &sent, &mut read);
             prop_assert!(energy(&read) < 1e-6 * energy(&sent), "{}", energy(&read) / energy(&sent));
         }

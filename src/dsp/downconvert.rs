@@ -166,7 +166,7 @@ mod tests {
         #![proptest_config(ProptestConfig::with_cases(24))]
         #[test]
         fn a_tone_in_the_band_comes_out_as_its_closed_form(
-            step in 0.7..20.0_f64, centre in -0.5..0.5, place in -0.5..0.5, start in 400.0..401.0,
+            step in 0.7..20.0_f64, centre in -0.5..0.5_f64, place in -0.5..0.5, start in 400.0..401.0,
         ) {
             let bandwidth = 0.8 / step.max(1.0);
             let frequency = centre + place * bandwidth;

@@ -106,6 +106,15 @@ kernel! {
 }
 
 kernel! {
+    /// `scores[n] = weights[n]·|values[n]|²`, added to what is there if `accumulate`.
+    pub(crate) fn weighted_powers(simd, values: &[Complex32], weights: &[f32], accumulate: bool, scores: &mut [f32]) {
+        for ((score, value), weight) in scores.iter_mut().zip(values).zip(weights) {
+            *score = weight * value.norm_sqr() + if accumulate { *score } else { 0.0 };
+        }
+    }
+}
+
+kernel! {
     /// The largest of `values`, or zero if none is positive.
     pub(crate) fn largest(simd, values: &[f32]) -> f32 {
         let (head, tail) = S::as_simd_f32s(values);

@@ -1,6 +1,6 @@
 //! Where the receiver looks for a signal.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use super::PlanError;
 use super::section::Section;
@@ -25,6 +25,12 @@ impl Search {
                 .unwrap_or(default.expected_delay_ns),
             uncertainty_ns: uncertainty_ns.or(default.uncertainty_ns),
         })
+    }
+
+    /// [`delays_ns`](Self::delays_ns) in seconds.
+    pub(crate) fn delays_s(self, numerology: Numerology) -> Range<f64> {
+        let delays_ns = self.delays_ns(numerology);
+        delays_ns.start() * 1e-9..delays_ns.end() * 1e-9
     }
 
     /// The delays to search. With no uncertainty given they run from half a prefix before the

@@ -1,13 +1,19 @@
 //! Samples to measurements. Plain synchronous code: no threads, radios or printing.
 
 mod delay;
+mod detector;
+mod history;
 mod measurement;
 mod offset_meter;
+mod prach;
+mod prs;
+mod receiver;
 mod ssb;
 mod threshold;
 mod tracking;
 
 pub use measurement::*;
+pub use receiver::{Receiver, ReceiverError, ReceiverSettings, Synchronization};
 pub use ssb::{ScanError, ScanSettings, Scanner};
 
 /// Most receive antennas.

@@ -57,9 +57,24 @@ pub(super) struct DelayTrack {
     slopes: ArrayVec<Estimate, SLOPES>,
     within_occasions: Option<Estimate>,
     drift: Estimate,
+    /// The drift, or else a steady slope that the symbols are too noisy to confirm.
+    trend: f64,
+    misses: u32,
 }
 
 impl DelayTrack {
+    /// The most that [`follow`](Self::follow) widens a window by.
+    pub(super) const MAX_WIDENING: f64 = 2.0;
+
+    /// Occasions in a row that were missed.
+    pub(super) fn misses(&self) -> u32 {
+        self.misses
+    }
+
+    pub(super) fn miss(&mut self) {
+        self.misses = self.misses.wrapping_add(1);
+    }
+
     /// Seconds of delay gained each second.
     pub(super) fn drift(&self) -> Estimate {
         self.drift
@@ -111,22 +126,29 @@ impl DelayTrack {
         self.within_occasions =
             seen.map(|seen| seen.after(self.within_occasions)).or(self.within_occasions);
         self.drift = self.choose(self.within_occasions);
+        self.trend =
+            if self.drift.value == 0.0 { self.choose(None).value } else { self.drift.value };
+        self.misses = 0;
     }
 
     /// The delay to expect at `time_s`.
     pub(super) fn predict_s(&self, time_s: f64) -> Option<f64> {
-        self.last.map(|(last_time_s, last)| last.value + self.drift.value * (time_s - last_time_s))
+        self.last.map(|(last_time_s, last)| last.value + self.trend * (time_s - last_time_s))
     }
 
     /// The plan's search window, widened or moved so that a drifting source stays inside it.
     pub(super) fn follow(&self, planned_s: &Range<f64>, time_s: f64) -> Range<f64> {
         let quarter = (planned_s.end - planned_s.start) / 4.0;
+        let near = planned_s.start - 3.0 * quarter..planned_s.end + 3.0 * quarter;
         match self.predict_s(time_s) {
-            None => planned_s.clone(),
-            Some(delay) if planned_s.contains(&delay) => {
+            Some(delay) if near.contains(&delay) => {
                 planned_s.start.min(delay - quarter)..planned_s.end.max(delay + quarter)
             }
-            Some(delay) => delay - 2.0 * quarter..delay + 2.0 * quarter,
+            // A source that is lost may have started afresh, so look in both places by turns.
+            Some(delay) if self.misses < 3 || self.misses.is_multiple_of(2) => {
+                delay - 2.0 * quarter..delay + 2.0 * quarter
+            }
+            _ => planned_s.clone(),
         }
     }
 }

@@ -4,6 +4,7 @@ use std::f64::consts::PI;
 
 use arrayvec::ArrayVec;
 use num_complex::Complex64;
+use num_integer::gcd;
 
 use crate::dsp::mix::phasor;
 
@@ -48,6 +49,15 @@ impl Comb {
             turn * (second + 2.0 * offset * first + offset * offset * value),
         ]
     }
+}
+
+/// The delay after which the profile of `combs` repeats.
+pub(crate) fn alias_period_cycles(combs: impl Iterator<Item = Comb>) -> f64 {
+    let (mut origin, mut step) = (None, 0);
+    for comb in combs {
+        step = gcd(gcd(step, comb.stride), comb.first.abs_diff(*origin.get_or_insert(comb.first)));
+    }
+    (step.max(1) as f64).recip()
 }
 
 /// How many resource elements fall on each subcarrier of a band.
@@ -97,16 +107,7 @@ impl Aperture {
 
     /// The delay after which the profile repeats.
     pub(super) fn period_cycles(&self) -> f64 {
-        let gcd = |mut a: usize, mut b: usize| {
-            while b > 0 {
-                (a, b) = (b, a % b);
-            }
-            a
-        };
-        let origin = self.combs.first().map_or(0, |(comb, _)| comb.first);
-        let step =
-            |step, (comb, _): &(Comb, _)| gcd(gcd(step, comb.stride), comb.first.abs_diff(origin));
-        (self.combs.iter().fold(0, step).max(1) as f64).recip()
+        alias_period_cycles(self.combs.iter().map(|&(comb, _)| comb))
     }
 
     /// [`Comb::moments`] of all elements, about the middle of the band.

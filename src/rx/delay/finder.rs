@@ -69,7 +69,8 @@ impl PathFinder {
     /// sidelobes do not pass for a path inside.
     pub(crate) fn find(&mut self, response: &Response, search: &Search) -> Option<Fit> {
         let window = &search.window_cycles;
-        let (middle, period) = ((window.start + window.end) / 2.0, response.period_cycles());
+        let (middle, period) =
+            ((window.start + window.end) / 2.0, response.aperture.period_cycles());
         let everywhere = middle - period / 2.0..middle + period / 2.0;
         let cells = response.aperture.subcarriers() as f64 * period;
         let further_threshold = threshold(FALSE_PATH, 1.0, cells, response.sums.len());
@@ -98,11 +99,6 @@ impl PathFinder {
             fit = prune(response, grown);
         }
         detected(&fit).then_some(fit)
-    }
-
-    /// The paths of `earlier` fitted again, to a response that has changed little.
-    pub(crate) fn refit(response: &Response, earlier: &Fit) -> Option<Fit> {
-        Fit::refine(response, earlier.delays())
     }
 
     /// How sure it is that `fit` is not noise.

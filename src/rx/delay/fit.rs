@@ -35,6 +35,10 @@ impl FittedPath {
     pub(crate) fn power(&self) -> f64 {
         self.gains.iter().map(Complex64::norm_sqr).sum()
     }
+
+    pub(crate) fn can_be_timed_beside(&self, strongest: &Self) -> bool {
+        self.power() >= strongest.power() * 10_f64.powf(-FIRST_PATH_RANGE_DB / 10.0)
+    }
 }
 
 /// Paths in order of arrival, and what they leave unexplained.
@@ -203,21 +207,12 @@ impl Fit {
             .contains(&cycles)
     }
 
-    /// The earliest of `paths` that is strong enough to be timed beside a path of `strongest_power`.
-    pub(crate) fn earliest<'a>(
-        mut paths: impl Iterator<Item = &'a FittedPath>,
-        strongest_power: f64,
-    ) -> Option<&'a FittedPath> {
-        paths
-            .find(|path| path.power() >= strongest_power * 10_f64.powf(-FIRST_PATH_RANGE_DB / 10.0))
-    }
-
     /// The first arriving path in `window`.
     pub(crate) fn first_path(&self, window: &Range<f64>) -> Option<&FittedPath> {
-        Self::earliest(
-            self.paths.iter().filter(|path| self.admits(window, path.cycles)),
-            self.strongest()?.power(),
-        )
+        let strongest = self.strongest()?;
+        self.paths
+            .iter()
+            .find(|path| self.admits(window, path.cycles) && path.can_be_timed_beside(strongest))
     }
 }
 

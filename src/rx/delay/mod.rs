@@ -14,7 +14,7 @@ mod pilots;
 #[cfg(test)]
 mod tests;
 
-pub(super) use aperture::Comb;
+pub(super) use aperture::{Comb, alias_period_cycles};
 pub(super) use finder::{PathFinder, Search, circular_peak};
 pub(super) use fit::{Fit, FittedPath};
-pub(super) use pilots::{Motion, MotionEstimate, Pilots, Response};
+pub(super) use pilots::{Basis, Motion, MotionEstimate, Pilots, Response, blank_spurs};

@@ -35,6 +35,44 @@ pub(crate) struct MotionEstimate {
     pub(crate) incoherent: bool,
 }
 
+/// The band and the instant that a fit's delays and gains belong to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Basis {
+    pub(crate) subcarriers: usize,
+    pub(crate) spacing_hz: f64,
+    /// After the signal's start.
+    pub(crate) mean_time_s: f64,
+}
+
+impl Basis {
+    /// What a path of gain 1 and this delay puts on `comb` at `time_s`.
+    fn tone(&self, comb: Comb, time_s: f64, cycles: f64, motion: Motion) -> Tone {
+        let elapsed_s = time_s - self.mean_time_s;
+        let cycles = cycles + motion.drift * elapsed_s * self.spacing_hz;
+        let offset = comb.first as f64 - (self.subcarriers as f64 - 1.0) / 2.0;
+        Tone::new(motion.frequency_hz * elapsed_s - cycles * offset, -cycles * comb.stride as f64)
+    }
+
+    /// Writes the channel that `fit` and `motion` predict on `comb` at `time_s`.
+    pub(crate) fn predict(
+        &self,
+        (fit, motion): (&Fit, Motion),
+        comb: Comb,
+        time_s: f64,
+        antenna: usize,
+        channel: &mut [Complex32],
+    ) {
+        let channel = &mut channel[..comb.len];
+        channel.fill(Complex32::ZERO);
+        for path in fit.paths() {
+            add_tone(
+                self.tone(comb, time_s, path.cycles, motion).times(path.gains[antenna]),
+                channel,
+            );
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Row {
     comb: Comb,
@@ -67,18 +105,6 @@ impl Response {
     pub(crate) fn new(max_subcarriers: usize, antennas: usize) -> Self {
         let sums = vec![vec![Complex32::ZERO; max_subcarriers]; antennas];
         Self { aperture: Aperture::new(0, [].into_iter()), sums, covariance: zeros() }
-    }
-
-    /// The delay after which the profile repeats.
-    pub(crate) fn period_cycles(&self) -> f64 {
-        self.aperture.period_cycles()
-    }
-
-    /// The energy of one path of this delay, summed over antennas, were it the only one.
-    pub(crate) fn energy_at(&self, cycles: f64) -> f64 {
-        let energies =
-            (0..self.sums.len()).map(|antenna| self.correlate(antenna, cycles)[0].norm_sqr());
-        energies.sum::<f64>() / self.aperture.elements() as f64
     }
 
     /// The correlation with a path, plain and weighted by the subcarrier's offset from the middle.
@@ -129,31 +155,23 @@ impl Pilots {
         self.rows.last().map_or(0, |row| row.start + row.comb.len)
     }
 
-    /// The instant that a fit's delays and gains belong to, after the signal's start.
-    pub(crate) fn mean_time_s(&self) -> f64 {
-        self.rows.iter().map(|row| row.time_s * row.comb.len as f64).sum::<f64>()
-            / self.elements() as f64
-    }
-
-    /// What a path of gain 1 and this delay puts on a row.
-    fn tone(&self, row: Row, cycles: f64, motion: Motion, mean_time_s: f64) -> Tone {
-        let elapsed_s = row.time_s - mean_time_s;
-        let cycles = cycles + motion.drift * elapsed_s * self.spacing_hz;
-        let offset = row.comb.first as f64 - (self.subcarriers as f64 - 1.0) / 2.0;
-        Tone::new(
-            motion.frequency_hz * elapsed_s - cycles * offset,
-            -cycles * row.comb.stride as f64,
-        )
+    pub(crate) fn basis(&self) -> Basis {
+        let total_s: f64 = self.rows.iter().map(|row| row.time_s * row.comb.len as f64).sum();
+        Basis {
+            subcarriers: self.subcarriers,
+            spacing_hz: self.spacing_hz,
+            mean_time_s: total_s / self.elements() as f64,
+        }
     }
 
     /// Undoes `motion` and adds the rows up.
     pub(crate) fn combine(&mut self, motion: Motion, response: &mut Response) {
         response.aperture = Aperture::new(self.subcarriers, self.rows.iter().map(|row| row.comb));
-        let (elements, mean_time_s) = (self.elements(), self.mean_time_s());
+        let (elements, basis) = (self.elements(), self.basis());
         for (antenna, sums) in response.sums.iter_mut().enumerate() {
             sums[..self.subcarriers].fill(Complex32::ZERO);
             for &row in &self.rows {
-                let undo = self.tone(row, 0.0, motion, mean_time_s).conj();
+                let undo = basis.tone(row.comb, row.time_s, 0.0, motion).conj();
                 let (values, sums) =
                     (&self.values[antenna][row.start..], &mut sums[row.comb.first..]);
                 if row.comb.stride == 1 {
@@ -174,26 +192,9 @@ impl Pilots {
         }
     }
 
-    /// Writes the channel that `fit` and `motion` predict on `comb` at `time_s`.
-    pub(crate) fn predict(
-        &self,
-        (fit, motion): (&Fit, Motion),
-        comb: Comb,
-        time_s: f64,
-        antenna: usize,
-        channel: &mut [Complex32],
-    ) {
-        let (channel, mean_time_s) = (&mut channel[..comb.len], self.mean_time_s());
-        channel.fill(Complex32::ZERO);
-        for path in fit.paths() {
-            let tone = self.tone(Row { comb, time_s, start: 0 }, path.cycles, motion, mean_time_s);
-            add_tone(tone.times(path.gains[antenna]), channel);
-        }
-    }
-
     /// One Gauss-Newton step from `motion`, under which `fit` was made. A single symbol shows none.
     pub(crate) fn estimate_motion(&self, fit: &Fit, motion: Motion) -> Option<MotionEstimate> {
-        let (mean_time_s, centre) = (self.mean_time_s(), (self.subcarriers as f64 - 1.0) / 2.0);
+        let (basis, centre) = (self.basis(), (self.subcarriers as f64 - 1.0) / 2.0);
         let power = fit.signal_power() * self.values.len() as f64;
         let (mut slopes, mut weights) = ([0.0; 2], [0.0; 2]);
         let (mut apart, mut together) = (0.0, Complex64::ZERO);
@@ -201,8 +202,9 @@ impl Pilots {
             let [mut plain, mut weighted] = [Complex64::ZERO; 2];
             for (antenna, values) in self.values.iter().enumerate() {
                 for path in fit.paths() {
-                    let tone =
-                        self.tone(row, path.cycles, motion, mean_time_s).times(path.gains[antenna]);
+                    let tone = basis
+                        .tone(row.comb, row.time_s, path.cycles, motion)
+                        .times(path.gains[antenna]);
                     let moments = tone_moments(tone.conj(), &values[row.start..][..row.comb.len]);
                     plain += moments[0];
                     weighted += moments[0] * (row.comb.first as f64 - centre)
@@ -210,7 +212,7 @@ impl Pilots {
                 }
             }
             let [count, _, spread] = row.comb.moments(centre, 0.0).map(|moment| moment.re * power);
-            let radians_per_hz = TAU * (row.time_s - mean_time_s);
+            let radians_per_hz = TAU * (row.time_s - basis.mean_time_s);
             let radians_per_drift = -radians_per_hz * self.spacing_hz;
             slopes = [
                 slopes[0] + radians_per_hz * plain.im,
@@ -242,7 +244,7 @@ impl Pilots {
 }
 
 /// Zeroes the few elements that stand far above the rest.
-fn blank_spurs(row: &mut [Complex32], element_powers: &mut [f32]) {
+pub(crate) fn blank_spurs(row: &mut [Complex32], element_powers: &mut [f32]) {
     // A spur leaks into its neighbours, which stand out only once it is gone.
     for _ in 0..6 {
         let limit = (SPUR_RATIO * energy(row) / row.len() as f64) as f32;

@@ -9,10 +9,14 @@ mod candidates;
 mod cell_id;
 mod finder;
 mod frequency;
+mod planned;
 mod pss_search;
 mod reader;
 mod report;
 mod scanner;
 mod snippet;
+mod sync;
 
+pub(super) use planned::SsbDetector;
 pub use scanner::{ScanError, ScanSettings, Scanner};
+pub(super) use sync::SyncSearch;

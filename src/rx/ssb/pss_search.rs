@@ -14,7 +14,7 @@ use crate::dsp::downconvert::overlap;
 use crate::dsp::fft::Fft;
 use crate::dsp::mix::{phasor, to_f32};
 use crate::dsp::simd::kernel;
-use crate::dsp::vector::{energy, largest, multiply_conj, powers};
+use crate::dsp::vector::{energy, largest, multiply_conj, powers, weighted_powers};
 use crate::nr::ssb::{SYNC_LEN, pss};
 use crate::rx::threshold::threshold;
 
@@ -197,15 +197,6 @@ impl Correlator {
 }
 
 kernel! {
-    /// `scores[n] = weights[n]·|values[n]|²`, added to what is there if `accumulate`.
-    fn weighted_powers(simd, values: &[Complex32], weights: &[f32], accumulate: bool, scores: &mut [f32]) {
-        for ((score, value), weight) in scores.iter_mut().zip(values).zip(weights) {
-            *score = weight * value.norm_sqr() + if accumulate { *score } else { 0.0 };
-        }
-    }
-}
-
-kernel! {
     fn add_rows(simd, rows: &[Vec<f32>; 3], sums: &mut [f32]) {
         for (((sum, a), b), c) in sums.iter_mut().zip(&rows[0]).zip(&rows[1]).zip(&rows[2]) {
             *sum = a + b + c;
@@ -382,7 +373,7 @@ mod tests {
         }
 
         #[test]
-        fn a_block_is_close_to_eight_symbols(period in 240.0..70_000.0) {
+        fn a_block_is_close_to_eight_symbols(period in 240.0..70_000.0_f64) {
             prop_assert!((smooth_len_near(8.0 * period) as f64 / period - 8.0).abs() < 0.5);
         }
     }

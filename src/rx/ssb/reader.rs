@@ -164,7 +164,7 @@ impl BlockReader {
                 value: place.body_start - PREFIX as f64 + first.cycles * BODY as f64,
                 variance: (first.sigma_cycles * BODY as f64).powi(2),
             },
-            mean_time_s: self.pilots.mean_time_s(),
+            mean_time_s: self.pilots.basis().mean_time_s,
             step_hz: Estimate {
                 value: seen.frequency_hz.value + snippet.frequency() * spacing_hz,
                 ..seen.frequency_hz
@@ -294,7 +294,7 @@ impl BlockReader {
         antenna: usize,
     ) -> [Complex32; SUBCARRIERS] {
         let mut channel = [Complex32::ZERO; SUBCARRIERS];
-        self.pilots.predict(
+        self.pilots.basis().predict(
             model,
             Comb::contiguous(0, SUBCARRIERS),
             self.symbol_time_s(symbol),

@@ -1,0 +1,191 @@
+//! Finding the roots that an occasion's subcarriers hold: one correlation for each root, and each
+//! root found is cancelled before the next is sought.
+
+use arrayvec::ArrayVec;
+use num_complex::Complex32;
+
+use super::zones::RootZones;
+use crate::dsp::fft::{Fft, fast_len};
+use crate::dsp::vector::{energy, largest, multiply_add, multiply_conj, peak, weighted_powers};
+use crate::nr::prach::{PREAMBLE_COUNT, PreambleSet};
+use crate::rx::MAX_PATHS;
+use crate::rx::delay::{
+    Basis, Comb, Fit, Motion, PathFinder, Pilots, Response, Search, blank_spurs,
+};
+use crate::rx::threshold::threshold;
+
+/// The chance that an occasion of noise gives a preamble. TS 38.104 8.4.1 allows 0.1 %.
+const FALSE_ALARM: f64 = 7e-4;
+/// The chance that noise adds a preamble to one that is there.
+const FALSE_COMPANION: f64 = 1e-6;
+/// Preambles mask each other, so one this doubtful is cancelled on trial and judged afterwards.
+const FALSE_TRIAL: f64 = 0.02;
+/// The least share of a peak's power that a profile's nearest sample shows.
+const SAMPLING_LOSS: f64 = 0.76;
+const MAX_FOUND: usize = 32;
+
+/// The paths of all the preambles of one root.
+#[derive(Clone, Debug)]
+pub(super) struct RootFit {
+    pub(super) root: usize,
+    pub(super) fit: Fit,
+    significance: f64,
+}
+
+pub(super) struct Correlator {
+    pub(super) roots: Vec<RootZones>,
+    pub(super) found: ArrayVec<RootFit, MAX_FOUND>,
+    /// For each antenna, the subcarriers less what has been found.
+    remainder: Vec<Vec<Complex32>>,
+    /// For the first preamble, for further ones, and for a trial.
+    thresholds: [f64; 3],
+    ifft: Fft,
+    padded: Vec<Complex32>,
+    transformed: Vec<Complex32>,
+    profile: Vec<f32>,
+    channel: Vec<Complex32>,
+    pilots: Pilots,
+    response: Response,
+    finder: PathFinder,
+}
+
+impl Correlator {
+    /// Each preamble is sought at the `delays_cycles`.
+    pub(super) fn new(
+        set: &PreambleSet,
+        delays_cycles: &std::ops::Range<f64>,
+        antennas: usize,
+    ) -> Self {
+        let len = set.length.elements();
+        let profile_len = fast_len(len * 18 / 10);
+        let roots: Vec<_> = set
+            .roots
+            .iter()
+            .map(|root| RootZones::new(set, root, delays_cycles.clone(), profile_len))
+            .collect();
+        let (cells, stretches) = roots
+            .iter()
+            .map(RootZones::extent)
+            .fold((0.0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
+        let searches = stretches.max(1) as f64;
+        let zeros = |len| vec![Complex32::ZERO; len];
+        Self {
+            roots,
+            found: ArrayVec::new(),
+            remainder: vec![zeros(len); antennas],
+            // Each stretch admits peaks half a cell beyond either end.
+            thresholds: [FALSE_ALARM, FALSE_COMPANION, FALSE_TRIAL]
+                .map(|p| threshold(p, searches, cells / searches + 1.0, antennas)),
+            ifft: Fft::inverse(profile_len),
+            padded: zeros(profile_len),
+            transformed: zeros(profile_len),
+            profile: vec![0.0; profile_len],
+            channel: zeros(len),
+            pilots: Pilots::new(len, len, antennas),
+            response: Response::new(len, antennas),
+            finder: PathFinder::new(len),
+        }
+    }
+
+    fn len(&self) -> usize {
+        self.channel.len()
+    }
+
+    /// Starts on new subcarriers, which `fill` writes for each antenna.
+    pub(super) fn load(&mut self, mut fill: impl FnMut(usize, &mut [Complex32])) {
+        self.found.clear();
+        let len = self.len();
+        for (antenna, values) in self.remainder.iter_mut().enumerate() {
+            fill(antenna, values);
+            blank_spurs(values, &mut self.profile[..len]);
+        }
+    }
+
+    /// Finds and cancels the strongest root that is left, if any shows.
+    pub(super) fn find_next(&mut self) -> bool {
+        let (len, antennas) = (self.len() as f64, self.remainder.len() as f64);
+        let total: f64 = self.remainder.iter().map(|values| energy(values)).sum();
+        // A peak's power if it explains just enough, less a tenth for unequal antennas.
+        let least = 0.9
+            * SAMPLING_LOSS
+            * len
+            * total
+            * (1.0 - (-self.thresholds[2] / (len * antennas)).exp());
+        let mut peaks = ArrayVec::<(usize, f64, f32), PREAMBLE_COUNT>::new();
+        for (index, root) in self.roots.iter().enumerate() {
+            if self
+                .found
+                .iter()
+                .rfind(|found| found.root == index)
+                .is_some_and(|found| found.fit.paths().len() < MAX_PATHS)
+            {
+                continue;
+            }
+            for (antenna, values) in self.remainder.iter().enumerate() {
+                multiply_conj(values, &root.sequence, &mut self.padded[..values.len()]);
+                self.ifft.transform(&self.padded, &mut self.transformed);
+                weighted_powers(&self.transformed, &root.mask, antenna > 0, &mut self.profile);
+            }
+            if f64::from(largest(&self.profile)) > least {
+                let (sample, power) = peak(&self.profile);
+                peaks.push((index, sample as f64 / self.profile.len() as f64, power));
+            }
+        }
+        peaks.sort_unstable_by(|a, b| b.2.total_cmp(&a.2));
+        let found = peaks.iter().take(3).find_map(|&(root, cycles, _)| self.fit(root, cycles));
+        let Some(found) = found.filter(|_| !self.found.is_full()) else { return false };
+        self.add_model(&found, -1.0);
+        self.found.push(found);
+        true
+    }
+
+    /// Finds the remaining roots, fits each again with all others cancelled, and drops the doubtful.
+    pub(super) fn finish(&mut self) {
+        while self.find_next() {}
+        for _ in 0..if self.found.len() > 1 { 3 } else { 0 } {
+            let earlier = self.found.take();
+            for found in earlier {
+                self.add_model(&found, 1.0);
+                let refitted =
+                    found.fit.strongest().and_then(|path| self.fit(found.root, path.cycles));
+                if let Some(refitted) = refitted {
+                    self.add_model(&refitted, -1.0);
+                    self.found.push(refitted);
+                }
+            }
+        }
+        let best = self.found.iter().map(|found| found.significance).fold(0.0, f64::max);
+        let [first, further, _] = self.thresholds;
+        self.found.retain(|found| {
+            found.significance > if found.significance == best { first } else { further }
+        });
+    }
+
+    /// All paths on `root`, if there is one near `cycles`.
+    fn fit(&mut self, root: usize, cycles: f64) -> Option<RootFit> {
+        let len = self.len();
+        self.pilots.restart(len, 1.0);
+        self.pilots.push(Comb::contiguous(0, len), 0.0, |antenna, row| {
+            multiply_conj(&self.remainder[antenna], &self.roots[root].sequence, row);
+        });
+        self.pilots.combine(Motion::default(), &mut self.response);
+        let cell = (len as f64).recip();
+        let search =
+            Search { window_cycles: cycles - cell..cycles + cell, threshold: self.thresholds[2] };
+        let fit = self.finder.find(&self.response, &search)?;
+        Some(RootFit { root, significance: PathFinder::significance(&self.response, &fit), fit })
+    }
+
+    fn basis(&self) -> Basis {
+        Basis { subcarriers: self.len(), spacing_hz: 1.0, mean_time_s: 0.0 }
+    }
+
+    fn add_model(&mut self, found: &RootFit, sign: f32) {
+        let (basis, comb) = (self.basis(), Comb::contiguous(0, self.len()));
+        for (antenna, values) in self.remainder.iter_mut().enumerate() {
+            basis.predict((&found.fit, Motion::default()), comb, 0.0, antenna, &mut self.channel);
+            self.channel.iter_mut().for_each(|value| *value *= sign);
+            multiply_add(&self.channel, &self.roots[found.root].sequence, values);
+        }
+    }
+}

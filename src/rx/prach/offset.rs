@@ -1,0 +1,147 @@
+//! The frequency offset of a preamble.
+//!
+//! A Zadoff-Chu sequence that is off by whole subcarriers looks like the same sequence delayed. So
+//! the fraction of a subcarrier comes from its phase, and the whole part only from its band's edges.
+
+use std::f64::consts::TAU;
+
+use num_complex::{Complex32, Complex64};
+
+use super::zones::RootZones;
+use crate::dsp::mix::{Tone, mix, phasor, to_f32, to_f64};
+use crate::dsp::vector::{energy, inner_product};
+use crate::rx::delay::{Fit, FittedPath, blank_spurs};
+use crate::rx::offset_meter::OffsetMeter;
+use crate::rx::threshold::threshold;
+use crate::rx::tracking::Estimate;
+
+/// Subcarriers read beyond either end of a preamble.
+pub(super) const GUARD: usize = 4;
+/// The log-likelihood ratio at which an edge counts as seen.
+const EDGE_EVIDENCE: f64 = 5.0;
+/// The chance that two repetitions of noise seem to agree.
+const FALSE_AGREEMENT: f64 = 1e-3;
+
+/// What each antenna read, with [`GUARD`] subcarriers on either side.
+pub(super) type Bands = [Vec<Complex32>];
+
+pub(super) fn inner(band: &[Complex32]) -> &[Complex32] {
+    &band[GUARD..band.len() - GUARD]
+}
+
+pub(super) struct OffsetEstimator {
+    meter: OffsetMeter,
+    model: Vec<Complex32>,
+    powers: Vec<f32>,
+}
+
+impl OffsetEstimator {
+    pub(super) fn new(len: usize) -> Self {
+        Self {
+            meter: OffsetMeter::new(len),
+            model: vec![Complex32::ZERO; len],
+            powers: vec![0.0; len + 2 * GUARD],
+        }
+    }
+
+    fn set_model(&mut self, root: &RootZones, path: &FittedPath, antenna: usize) {
+        let centre = (self.model.len() as f64 - 1.0) / 2.0;
+        mix(
+            Tone::new(path.cycles * centre, -path.cycles).times(path.gains[antenna]),
+            &root.sequence,
+            &mut self.model,
+        );
+    }
+
+    /// From the turn between the mean of the `even` repetitions and that of the `odd` ones.
+    pub(super) fn between_repetitions(
+        &mut self,
+        even: &Bands,
+        odd: &Bands,
+        root: &RootZones,
+        fit: &Fit,
+    ) -> Option<Estimate> {
+        let path = fit.strongest()?;
+        let mut sums = [Complex64::ZERO; 2];
+        for antenna in 0..even.len() {
+            self.set_model(root, path, antenna);
+            for (sum, bands) in sums.iter_mut().zip([even, odd]) {
+                *sum += inner_product(inner(&bands[antenna]), &self.model);
+            }
+        }
+        // Each half has twice the noise of their mean.
+        let model_energy = path.power() * self.model.len() as f64;
+        let variance =
+            2.0 * fit.noise_power() * model_energy / (sums[0] * sums[1]).norm() / (TAU * TAU);
+        variance
+            .is_finite()
+            .then_some(Estimate { value: (sums[1] * sums[0].conj()).arg() / TAU, variance })
+    }
+
+    /// From the leakage between subcarriers, unless that only looks like an echo.
+    pub(super) fn within_symbol(
+        &mut self,
+        bands: &Bands,
+        root: &RootZones,
+        fit: &Fit,
+        lead_cycles: f64,
+    ) -> Option<Estimate> {
+        let path = fit.strongest().filter(|_| root.offset_cells > 3)?;
+        for (antenna, band) in bands.iter().enumerate() {
+            self.set_model(root, path, antenna);
+            self.meter.add(inner(band), &self.model, lead_cycles);
+        }
+        Some(self.meter.take(fit.noise_power()))
+    }
+
+    /// From two single repetitions, whatever they hold. It finds an offset at which the mean of all
+    /// repetitions has cancelled itself.
+    pub(super) fn blindly(&mut self, first: &mut Bands, second: &mut Bands) -> Option<f64> {
+        let (mut together, mut apart) = (Complex64::ZERO, 0.0);
+        for (first, second) in first.iter_mut().zip(second) {
+            blank_spurs(first, &mut self.powers);
+            blank_spurs(second, &mut self.powers);
+            together += inner_product(inner(second), inner(first));
+            apart += energy(inner(first)) * energy(inner(second)) / self.model.len() as f64;
+        }
+        (together.norm_sqr() > threshold(FALSE_AGREEMENT, 1.0, 0.0, 1) * apart)
+            .then(|| together.arg() / TAU)
+    }
+}
+
+/// By how many whole subcarriers the band of `path` is shifted, if its edges are clear enough to tell.
+pub(super) fn whole_subcarriers(
+    bands: &Bands,
+    root: &RootZones,
+    path: &FittedPath,
+    noise_power: f64,
+) -> Option<i32> {
+    let len = root.sequence.len() as i32;
+    // The log-likelihood ratio that subcarrier k holds the path and is not empty.
+    let evidence = |k: i32| {
+        let sent = root.sequence[k.rem_euclid(len) as usize]
+            * to_f32(phasor(-path.cycles * (f64::from(k) - f64::from(len - 1) / 2.0)));
+        let terms = bands.iter().zip(path.gains).map(|(band, gain)| {
+            let (model, read) = (to_f64(sent) * gain, to_f64(band[(k + GUARD as i32) as usize]));
+            // A neighbour's signal must not pass for this one's.
+            (2.0 * (read * model.conj()).re - model.norm_sqr()).min(model.norm_sqr())
+        });
+        terms.sum::<f64>() / noise_power
+    };
+    // A shift fills subcarriers beyond one edge and empties as many inside the other.
+    let edges = |shift: i32| {
+        let (filled, emptied) =
+            if shift > 0 { (len..len + shift, 0..shift) } else { (shift..0, len + shift..len) };
+        (filled.map(evidence).sum::<f64>(), -emptied.map(evidence).sum::<f64>())
+    };
+    let shifts = (1 - GUARD as i32..GUARD as i32)
+        .filter(|&shift| shift != 0)
+        .map(|shift| (shift, edges(shift)));
+    let (shift, (filled, emptied)) =
+        shifts.max_by(|(_, a), (_, b)| (a.0 + a.1).total_cmp(&(b.0 + b.1)))?;
+    if filled.min(emptied) > EDGE_EVIDENCE {
+        Some(shift)
+    } else {
+        (filled + emptied < -EDGE_EVIDENCE).then_some(0)
+    }
+}

@@ -1,0 +1,267 @@
+//! The transformed symbols that all TRPs of a slot share, and the samples that they come from.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+use num_integer::gcd;
+
+use super::arrival::{Arrival, Job, View};
+use crate::dsp::SampleRate;
+use crate::dsp::demodulate::{Demodulator, SymbolWindow};
+use crate::dsp::mix::{Tone, mix_in_place};
+use crate::dsp::ofdm::{Placement, Synthesiser};
+use crate::dsp::vector::{add_scaled, multiply_add};
+use crate::nr::prs::Comb;
+use crate::nr::{Numerology, tc_to_seconds};
+use crate::plan::Plan;
+use crate::rx::detector::{Context, Input};
+
+/// Views kept at once. TRPs within a prefix of each other need about three.
+const KEPT_VIEWS: usize = 4;
+const SLOT_SYMBOLS: usize = 14;
+
+struct Grid {
+    key: Option<(i64, View)>,
+    /// A bit for each symbol that has been transformed.
+    ready: u16,
+    /// By antenna, then by symbol.
+    values: Vec<Complex32>,
+}
+
+pub(super) struct Grids {
+    /// From Point A: all that any resource uses.
+    subcarriers: Range<usize>,
+    /// Of the first of those, from the carrier's centre.
+    lowest_hz: f64,
+    numerology: Numerology,
+    /// The delay that shows as none in the values.
+    base_s: f64,
+    demodulator: Demodulator,
+    /// Most recently used first.
+    grids: Vec<Grid>,
+    /// A copy of the input, once something has been cancelled from it.
+    remainder: Vec<Vec<Complex32>>,
+    synthesisers: Vec<(Comb, Synthesiser)>,
+    sent: Vec<Complex32>,
+    channel: Vec<Complex32>,
+    expected: Vec<Complex32>,
+    waveform: Vec<Complex32>,
+}
+
+impl Grids {
+    pub(super) fn new(
+        plan: &Plan,
+        rate: SampleRate,
+        antennas: usize,
+        max_span_samples: usize,
+    ) -> Self {
+        let (resources, numerology) = (plan.prs_resources(), plan.carrier().numerology);
+        let ranges = resources.iter().map(|resource| resource.mapping.subcarriers());
+        let subcarriers =
+            ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
+        let (len, spacing_hz) = (subcarriers.len(), numerology.spacing().hz());
+        let symbol_samples =
+            (tc_to_seconds(numerology.symbol(0).end_tc()) * rate.hz()) as usize + 2;
+        let zeros = |len| vec![Complex32::ZERO; len];
+        let used = |comb: &Comb| {
+            resources.len() > 1 && resources.iter().any(|resource| resource.mapping.comb == *comb)
+        };
+        let synthesiser = |comb: Comb| {
+            (
+                comb,
+                Synthesiser::new(
+                    rate,
+                    spacing_hz * comb.size() as u32,
+                    len / comb.size(),
+                    symbol_samples,
+                ),
+            )
+        };
+        Self {
+            lowest_hz: plan.carrier().subcarrier_hz(subcarriers.start),
+            subcarriers,
+            numerology,
+            base_s: 0.0,
+            demodulator: Demodulator::new(rate, spacing_hz, len),
+            grids: (0..KEPT_VIEWS)
+                .map(|_| Grid { key: None, ready: 0, values: zeros(antennas * SLOT_SYMBOLS * len) })
+                .collect(),
+            remainder: (0..antennas).map(|_| Vec::with_capacity(max_span_samples)).collect(),
+            synthesisers: Comb::ALL.into_iter().filter(used).map(synthesiser).collect(),
+            sent: zeros(len),
+            channel: zeros(len),
+            expected: zeros(len),
+            waveform: zeros(symbol_samples),
+        }
+    }
+
+    /// Starts on new input.
+    pub(super) fn begin(&mut self, base_s: f64) {
+        self.base_s = base_s;
+        self.remainder.iter_mut().for_each(Vec::clear);
+        self.forget();
+    }
+
+    pub(super) fn base_s(&self) -> f64 {
+        self.base_s
+    }
+
+    fn forget(&mut self) {
+        self.grids.iter_mut().for_each(|grid| grid.key = None);
+    }
+
+    /// Writes what `view` shows on the elements of `job` in one symbol, less the `rivals` that send
+    /// on them too.
+    #[allow(clippy::too_many_arguments, reason = "each names one coordinate of the elements")]
+    pub(super) fn read<'a>(
+        &mut self,
+        input: Input,
+        context: &Context,
+        view: View,
+        job: &Job,
+        (symbol, antenna): (u8, usize),
+        rivals: impl Iterator<Item = &'a Job>,
+        elements: &mut [Complex32],
+    ) {
+        let row = self.transform(input, context, view, job.occasion.absolute_slot, symbol, antenna);
+        let mapping = &job.resource.mapping;
+        let (first, stride) = (mapping.first_subcarrier(symbol), mapping.comb.size());
+        let values = self.grids[0].values[row][first - self.subcarriers.start..].chunks(stride);
+        elements.iter_mut().zip(values).for_each(|(element, values)| *element = values[0]);
+
+        for rival in rivals {
+            let Some(arrival) = rival.arrival.as_ref().filter(|arrival| !arrival.cancelled) else {
+                continue;
+            };
+            let (their_first, their_stride) =
+                (rival.resource.mapping.first_subcarrier(symbol), rival.comb(symbol).stride);
+            let expected = self.expect(context, rival, arrival, symbol, antenna);
+            // Both combs meet again after their least common multiple.
+            let period = stride * their_stride / gcd(stride, their_stride);
+            let meets =
+                |k: &usize| (k - first) % stride == 0 && (k - their_first) % their_stride == 0;
+            let Some(start) = (first.max(their_first)..).take(period).find(meets) else { continue };
+            let ours = elements.iter_mut().skip((start - first) / stride).step_by(period / stride);
+            let theirs = expected
+                .iter()
+                .skip((start - their_first) / their_stride)
+                .step_by(period / their_stride);
+            ours.zip(theirs).for_each(|(element, value)| *element -= value);
+        }
+    }
+
+    /// Makes sure that the first grid is that of `view` and holds the symbol, and gives its place.
+    fn transform(
+        &mut self,
+        input: Input,
+        context: &Context,
+        view: View,
+        slot: i64,
+        symbol: u8,
+        antenna: usize,
+    ) -> Range<usize> {
+        let key = Some((slot, view));
+        let found = self.grids.iter().position(|grid| grid.key == key);
+        self.grids[..=found.unwrap_or(KEPT_VIEWS - 1)].rotate_right(1);
+        let (grid, len) = (&mut self.grids[0], self.subcarriers.len());
+        if found.is_none() {
+            (grid.key, grid.ready) = (key, 0);
+        }
+        let row = |antenna: usize| {
+            let start = (antenna * SLOT_SYMBOLS + usize::from(symbol)) * len;
+            start..start + len
+        };
+        if grid.ready >> symbol & 1 == 0 {
+            grid.ready |= 1 << symbol;
+            let body_tc = self.numerology.symbol_in_slot(slot, symbol).body_start_tc();
+            let at = |delay_s| context.position(body_tc, delay_s).since(input.first);
+            let first_hz = self.lowest_hz + context.shift_hz + view.cfo_hz;
+            let window = SymbolWindow {
+                drift: view.drift,
+                ..SymbolWindow::new(at(view.window_s), at(self.base_s), first_hz)
+            };
+            for (antenna, (original, remainder)) in
+                input.antennas.iter().zip(&self.remainder).enumerate()
+            {
+                let samples = if remainder.is_empty() { original } else { &remainder[..] };
+                self.demodulator.read(samples, window, &mut grid.values[row(antenna)]);
+            }
+        }
+        row(antenna)
+    }
+
+    /// The elements of one symbol of `job`, as its arrival predicts them.
+    fn expect(
+        &mut self,
+        context: &Context,
+        job: &Job,
+        arrival: &Arrival,
+        symbol: u8,
+        antenna: usize,
+    ) -> &mut [Complex32] {
+        let comb = job.comb(symbol);
+        job.fill_sent(symbol, context.tuning_hz, &mut self.sent[..comb.len]);
+        arrival.basis.predict(
+            (&arrival.fit, arrival.motion),
+            comb,
+            job.time_s(symbol),
+            antenna,
+            &mut self.channel,
+        );
+        let expected = &mut self.expected[..comb.len];
+        expected.fill(Complex32::ZERO);
+        multiply_add(&self.sent, &self.channel, expected);
+        expected
+    }
+
+    /// Takes the waveform of `job`'s arrival out of the samples, or puts it back. That is the only
+    /// way to cancel a signal whose symbols straddle the windows of another.
+    pub(super) fn set_cancelled(
+        &mut self,
+        input: Input,
+        context: &Context,
+        job: &mut Job,
+        cancelled: bool,
+    ) {
+        let Some(arrival) = job.arrival.as_ref().filter(|arrival| arrival.cancelled != cancelled)
+        else {
+            return;
+        };
+        self.forget();
+        let mapping = &job.resource.mapping;
+        let synthesiser = self.synthesisers.iter().position(|(comb, _)| *comb == mapping.comb);
+        let Some(synthesiser) = synthesiser else { return };
+        let strongest_s = arrival.delay_s(arrival.fit.strongest().unwrap_or(&arrival.first).cycles);
+        for antenna in 0..input.antennas.len() {
+            if self.remainder[antenna].is_empty() {
+                self.remainder[antenna].extend_from_slice(input.antennas[antenna]);
+            }
+            for symbol in job.occasion.symbols() {
+                let time = job.symbol_time(symbol);
+                let at = |time_tc, delay_s| context.position(time_tc, delay_s).since(input.first);
+                let clamp = |position: f64| position.ceil().clamp(0.0, input.len() as f64) as usize;
+                let samples =
+                    clamp(at(time.start_tc, strongest_s))..clamp(at(time.end_tc(), strongest_s));
+                let subcarrier = mapping.first_subcarrier(symbol) - self.subcarriers.start;
+                let spacing_hz = f64::from(self.numerology.spacing().hz());
+                let placement = Placement {
+                    first_hz: self.lowest_hz
+                        + context.shift_hz
+                        + arrival.view.cfo_hz
+                        + subcarrier as f64 * spacing_hz,
+                    start_samples: samples.start as f64 - at(time.body_start_tc(), self.base_s),
+                    gain: if cancelled { -1.0 } else { 1.0 }.into(),
+                };
+                let len = self.expect(context, job, arrival, symbol, antenna).len();
+                let waveform = &mut self.waveform[..samples.len()];
+                self.synthesisers[synthesiser].1.synthesise(
+                    &self.expected[..len],
+                    placement,
+                    waveform,
+                );
+                add_scaled(Complex32::ONE, waveform, &mut self.remainder[antenna][samples]);
+            }
+        }
+        job.arrival.iter_mut().for_each(|arrival| arrival.cancelled = cancelled);
+    }
+}

@@ -1,0 +1,295 @@
+//! The receiver of a plan: it hands each detector the samples of its next occasion.
+
+use std::ops::Range;
+
+use num_complex::Complex32;
+
+use super::detector::{Context, Detector, Input};
+use super::history::{self, History};
+use super::prach::PrachDetector;
+use super::prs::PrsDetector;
+use super::ssb::{SsbDetector, SyncSearch};
+use super::{Event, MAX_ANTENNAS};
+use crate::dsp::SampleRate;
+use crate::plan::{Band, Plan};
+
+/// Most samples, on all antennas, that one occasion may span: 1 GiB of buffer.
+const MAX_SPAN_SAMPLES: usize = 1 << 26;
+/// Periods in a row without the reference SSB after which it is searched for afresh.
+const LOST_AFTER_MISSES: u32 = 8;
+
+/// Where SFN 0, slot 0 lies.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Synchronization {
+    /// At this sample.
+    At {
+        /// In the count that [`Receiver::push`] is given.
+        sample: i64,
+    },
+    /// Where the plan's first cell puts it. Delays are then counted from that cell's SSB, which is
+    /// followed as it drifts.
+    Ssb,
+}
+
+/// What a [`Receiver`] is given.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReceiverSettings {
+    /// Of the samples. Any rate that covers the signals will do.
+    pub rate: SampleRate,
+    /// The radio frequency at 0 Hz of the samples, if it is not the plan's centre.
+    pub center_hz: Option<f64>,
+    /// From 1 to 4.
+    pub antennas: usize,
+    /// Where SFN 0, slot 0 lies.
+    pub sync: Synchronization,
+    /// A known frequency error, positive when the signals lie higher than the plan says.
+    pub cfo_hz: f64,
+}
+
+impl ReceiverSettings {
+    /// One antenna, tuned to the plan's centre, with SFN 0, slot 0 at sample 0.
+    pub fn new(rate: SampleRate) -> Self {
+        Self {
+            rate,
+            center_hz: None,
+            antennas: 1,
+            sync: Synchronization::At { sample: 0 },
+            cfo_hz: 0.0,
+        }
+    }
+}
+
+/// A plan that cannot be received with these settings.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct ReceiverError(String);
+
+/// Detects and times the signals of a plan in a stream of samples. Once made, it does not allocate.
+///
+/// ```
+/// use nrping::{Complex32, Event, Plan, Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
+///
+/// let plan = Plan::from_toml(
+///     "carrier = { center_hz = 3.5e9, scs_khz = 30, prbs = 51 }
+///      prs = [{ trp = 7 }]",
+/// )?;
+/// let rate = plan.sample_rate();
+/// let mut samples = vec![Complex32::ZERO; 40_000];
+/// // Three samples late, which is 97.66 ns at this rate.
+/// Transmitter::new(&plan, &TransmitterSettings::new(rate))?.render(-3, &mut samples);
+///
+/// let mut events = Vec::new();
+/// let mut receiver = Receiver::new(&plan, &ReceiverSettings::new(rate))?;
+/// receiver.push(0, &[&samples], &mut |event| events.push(event));
+/// receiver.finish(&mut |event| events.push(event));
+///
+/// let [Event::Prs(prs)] = &events[..] else { panic!("{events:?}") };
+/// assert!((prs.planned.delay_ns - 97.66).abs() < 0.01);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Receiver {
+    detectors: Vec<Box<dyn Detector>>,
+    /// Runs in place of the detectors for as long as the context has no reference.
+    sync_search: Option<SyncSearch>,
+    context: Context,
+    history: History,
+    antennas: usize,
+    /// The sample after the last block, unless the input has yet to begin.
+    end: Option<i64>,
+}
+
+impl Receiver {
+    /// Prepares everything that receiving `plan` needs.
+    pub fn new(plan: &Plan, settings: &ReceiverSettings) -> Result<Self, ReceiverError> {
+        let tuning_hz = settings.center_hz.unwrap_or(plan.center_hz());
+        let shift_hz = plan.center_hz() - tuning_hz;
+        check(plan, settings, shift_hz).map_err(ReceiverError)?;
+        let (rate, antennas, by_ssb) =
+            (settings.rate, settings.antennas, settings.sync == Synchronization::Ssb);
+        let origin = if let Synchronization::At { sample } = settings.sync { sample } else { 0 };
+        let context = Context {
+            rate,
+            origin: origin.into(),
+            tuning_hz,
+            shift_hz,
+            stated_cfo_hz: settings.cfo_hz,
+            seen_cfo_hz: None,
+            reference: None,
+        };
+
+        let mut detectors: Vec<Box<dyn Detector>> = Vec::new();
+        if !plan.ssb_beams().is_empty() {
+            detectors.push(Box::new(SsbDetector::new(plan.ssb_beams(), rate, antennas)));
+        }
+        if !plan.prs_resources().is_empty() {
+            detectors.push(Box::new(PrsDetector::new(plan, rate, antennas)));
+        }
+        for (index, entry) in plan.prach_entries().iter().enumerate() {
+            detectors.push(Box::new(PrachDetector::new(index, entry, rate, antennas)));
+        }
+        detectors.iter_mut().for_each(|detector| detector.reset(0, &context));
+        let sync_search = by_ssb.then(|| SyncSearch::new(plan, rate, antennas));
+        let spans = detectors.iter().map(|detector| detector.max_span_samples());
+        let longest =
+            spans.chain(sync_search.as_ref().map(SyncSearch::span_samples)).max().unwrap_or(0);
+        Ok(Self {
+            detectors,
+            sync_search,
+            context,
+            history: History::new(antennas, longest),
+            antennas,
+            end: None,
+        })
+    }
+
+    /// Takes the next samples of each antenna, and reports the occasions that they complete.
+    ///
+    /// Blocks may have any length. If `first_sample` jumps, the samples between are lost: what they
+    /// touch is dropped, and later times are unshifted. A block with too few antennas is lost too.
+    pub fn push(
+        &mut self,
+        first_sample: i64,
+        antennas: &[&[Complex32]],
+        emit: &mut impl FnMut(Event),
+    ) {
+        let Some(antennas) = antennas.get(..self.antennas) else { return };
+        let len = antennas.iter().map(|samples| samples.len()).min().unwrap_or(0);
+        let end = first_sample + len as i64;
+        if self
+            .end
+            .is_none_or(|end| !(end..=end.max(self.next_wanted_sample())).contains(&first_sample))
+        {
+            self.finish(emit);
+            self.resume_at(first_sample);
+        }
+        self.end = Some(end);
+        let (_, antennas) =
+            history::cut(first_sample, antennas.iter().copied(), &(first_sample..end));
+        let block = Input { first: first_sample, antennas: &antennas };
+        while let Some((job, span)) = self.next_job(|span| span.end <= end) {
+            if span.start >= first_sample {
+                self.run(job, &span, Some(block), emit);
+            } else {
+                self.history.extend(block, self.next_wanted_sample()..span.end);
+                self.run(job, &span, None, emit);
+            }
+        }
+        self.history.extend(block, self.next_wanted_sample()..end);
+    }
+
+    /// Reports the occasions that were waiting for more samples, but can do without them.
+    pub fn finish(&mut self, emit: &mut impl FnMut(Event)) {
+        let Some(end) = self.end.take() else { return };
+        while let Some((job, span)) = self.next_job(|span| span.start < end) {
+            self.run(job, &span, None, emit);
+        }
+        self.history.clear();
+    }
+
+    /// The samples before this one are not needed. Leaving them out is no gap.
+    pub fn next_wanted_sample(&self) -> i64 {
+        self.jobs().map(|(_, span)| span.start).min().unwrap_or(i64::MAX)
+    }
+
+    fn searching(&self) -> Option<&SyncSearch> {
+        self.sync_search.as_ref().filter(|_| self.context.reference.is_none())
+    }
+
+    fn jobs(&self) -> impl Iterator<Item = (Job, Range<i64>)> {
+        let search = self.searching().map(|search| (Job::Search, search.span()));
+        let detectors = if search.is_some() { &[][..] } else { &self.detectors };
+        detectors
+            .iter()
+            .enumerate()
+            .map(|(index, detector)| (Job::Detect(index), detector.span()))
+            .chain(search)
+    }
+
+    /// Of the jobs that are `ready`, the one whose samples end first.
+    fn next_job(&self, ready: impl Fn(&Range<i64>) -> bool) -> Option<(Job, Range<i64>)> {
+        self.jobs().filter(|(_, span)| ready(span)).min_by_key(|(_, span)| span.end)
+    }
+
+    fn resume_at(&mut self, sample: i64) {
+        if let Some(search) = &mut self.sync_search {
+            search.start_at(sample);
+        }
+        self.detectors.iter_mut().for_each(|detector| detector.skip_to(sample, &self.context));
+    }
+
+    /// Runs `job` on the samples of `span`, taken from `block` or else from the history.
+    fn run(
+        &mut self,
+        job: Job,
+        span: &Range<i64>,
+        block: Option<Input>,
+        emit: &mut impl FnMut(Event),
+    ) {
+        let (first, antennas) = match block {
+            Some(block) => history::cut(block.first, block.antennas.iter().copied(), span),
+            None => self.history.cut(span),
+        };
+        let (input, context) = (Input { first, antennas: &antennas }, &mut self.context);
+        match (job, &mut self.sync_search) {
+            (Job::Detect(index), search) => {
+                self.detectors[index].run(input, context, emit);
+                let lost = context.reference.take_if(|to| to.track.misses() >= LOST_AFTER_MISSES);
+                if let Some(search) = search.as_mut().filter(|_| lost.is_some()) {
+                    search.start_at(span.end);
+                }
+            }
+            (Job::Search, Some(search)) => {
+                if search.run(input, context, emit) {
+                    let from_tc = context.sent_tc(first, 0.0);
+                    self.detectors.iter_mut().for_each(|detector| detector.reset(from_tc, context));
+                }
+            }
+            (Job::Search, None) => {}
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Job {
+    Search,
+    Detect(usize),
+}
+
+fn check(plan: &Plan, settings: &ReceiverSettings, shift_hz: f64) -> Result<(), String> {
+    let ReceiverSettings { rate, antennas, cfo_hz, .. } = *settings;
+    if !(1..=MAX_ANTENNAS).contains(&antennas) {
+        return Err(format!("cannot receive {antennas} antennas: use 1 to {MAX_ANTENNAS}"));
+    }
+    if !(..rate.hz() / 2.0).contains(&cfo_hz.abs()) {
+        return Err(format!(
+            "a frequency error of {cfo_hz} Hz does not fit in {rate}: give less than half the rate"
+        ));
+    }
+    if settings.sync == Synchronization::Ssb && plan.ssb_beams().is_empty() {
+        return Err(
+            "the plan has no [[ssb]] to synchronise to: add one, or synchronise to the start"
+                .into(),
+        );
+    }
+    let Band { lowest_hz, highest_hz } = plan.band();
+    let shifted = Band { lowest_hz: lowest_hz + shift_hz, highest_hz: highest_hz + shift_hz };
+    shifted.check_rate(rate).map_err(|error| match settings.center_hz {
+        Some(center_hz) if shift_hz != 0.0 => format!(
+            "the samples are centred on {center_hz} Hz and the plan's center_hz is {}, so {error}, or correct one of the two",
+            plan.center_hz()
+        ),
+        _ => error.to_string(),
+    })?;
+    // No occasion with its search window, and no piece of the search for an SSB, lasts longer.
+    const LONGEST_SPAN_S: f64 = 16e-3;
+    let fastest_hz = (MAX_SPAN_SAMPLES / antennas) as f64 / LONGEST_SPAN_S;
+    if rate.hz() > fastest_hz {
+        return Err(format!(
+            "{rate} is too fast: decimate the samples to {:.0} MS/s or less",
+            fastest_hz / 1e6
+        ));
+    }
+    Ok(())
+}
