@@ -66,7 +66,7 @@ need_rust() {
 
 need_build_tools() {
   local packages=()
-  [[ -d /etc/ssl/certs ]] || packages+=(ca-certificates)
+  [[ -e /etc/ssl/certs/ca-certificates.crt || -e /etc/ssl/cert.pem ]] || packages+=(ca-certificates)
   command -v c++ >/dev/null || packages+=(g++)
   command -v pkg-config >/dev/null || packages+=(pkg-config)
   # A SoapySDR built from source counts: its radio modules would not load into Debian's.

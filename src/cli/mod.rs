@@ -3,7 +3,9 @@
 mod check;
 mod flags;
 mod logs;
+mod loopback;
 mod outcome;
+mod rx;
 mod scan;
 mod tx;
 
@@ -40,7 +42,9 @@ Exit status: 0 measured something or did the job, 1 found nothing, 2 bad usage o
 
 #[derive(Subcommand)]
 enum Command {
+    Loopback(loopback::Loopback),
     Tx(tx::Tx),
+    Rx(rx::Rx),
     Scan(scan::Scan),
     Check(check::Check),
 }
@@ -79,7 +83,9 @@ pub fn run_command_line() -> ExitCode {
     let Cli { command, common } = parsed.unwrap_or_else(|error| error.exit());
     logs::start(common.verbose);
     let outcome = match command {
+        Command::Loopback(command) => command.run(&common),
         Command::Tx(command) => command.run(&common),
+        Command::Rx(command) => command.run(&common),
         Command::Scan(command) => command.run(&common),
         Command::Check(command) => command.run(&common),
     };

@@ -9,15 +9,19 @@
 mod air;
 mod capture;
 mod input;
+mod receive;
 mod ring;
 mod scan;
 mod session;
+#[cfg(test)]
+mod tests;
 mod transmit;
 
 use std::io;
 
 pub(crate) use air::{Air, START_LEAD_S, Sending};
 pub(crate) use input::Input;
+pub(crate) use receive::receive;
 pub(crate) use scan::scan;
 pub(crate) use session::{Inbox, Session, Totals, run};
 pub(crate) use transmit::record;
@@ -26,7 +30,7 @@ use crate::dsp::SampleRate;
 use crate::iq::RecordingError;
 use crate::nr::{FRAME_TC, TC_HZ};
 use crate::radio::RadioError;
-use crate::rx::{Event, ScanError};
+use crate::rx::{Event, ReceiverError, ScanError};
 
 /// What a job tells its output.
 #[derive(Clone, Debug)]
@@ -75,6 +79,8 @@ pub(crate) enum Fault {
     Recording(#[from] RecordingError),
     #[error(transparent)]
     Radio(#[from] RadioError),
+    #[error(transparent)]
+    Receiver(#[from] ReceiverError),
     #[error(transparent)]
     Scan(#[from] ScanError),
     #[error("cannot write the results: {0}")]

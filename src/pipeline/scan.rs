@@ -1,15 +1,14 @@
 //! Spreads a blind search over workers, and puts what they find back in order.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 use std::thread;
 
-use arrayvec::ArrayVec;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use num_complex::Complex32;
 
 use super::input::Input;
-use super::{Fault, Message, Session};
+use super::ring::Block;
+use super::{Fault, Gap, Message, Session};
 use crate::iq::MAX_ANTENNAS;
 use crate::rx::{Event, Scanner, SsbMeasurement};
 
@@ -38,129 +37,136 @@ impl Piece {
     }
 }
 
-struct Worker {
-    to_search: Sender<Piece>,
-    searched: Receiver<Piece>,
+/// A piece, and where to leave it once it has been searched.
+type Task = (Piece, Sender<Piece>);
+
+/// What is to be reported next.
+enum Turn {
+    Piece(Receiver<Piece>),
+    Gap(Gap),
 }
 
-/// Each worker holds at most one piece, which bounds the memory.
-struct Workers<'a, Start> {
-    session: &'a Session,
-    start: Start,
-    most: usize,
-    /// In the order of their pieces.
-    busy: VecDeque<Worker>,
-    idle: Vec<(Worker, Piece)>,
-    /// What the piece before found, since a block on the border can come from both sides.
-    previous: Vec<SsbMeasurement>,
+/// Cuts the input into pieces. Only a fixed number of them exist, which bounds the memory.
+struct Cutter {
+    piece_samples: i64,
+    margin: i64,
+    filling: Piece,
+    unused: Receiver<Piece>,
+    tasks: Sender<Task>,
+    turns: Sender<Turn>,
 }
 
-impl<Start: FnMut() -> Result<Worker, Fault>> Workers<'_, Start> {
-    /// Hands over `piece`, and replaces it by one that has the samples from `keep_from` on.
-    fn search(&mut self, piece: &mut Piece, keep_from: i64) -> Result<(), Fault> {
-        if self.busy.len() == self.most {
-            self.report_oldest()?;
+impl Cutter {
+    fn add(&mut self, block: &Block) -> Result<(), Fault> {
+        let start = block.span.start;
+        if start != self.filling.end_sample() {
+            self.finish()?;
+            // A block may have begun just before the samples did.
+            self.filling.restart(start, start - self.margin..start + self.piece_samples);
         }
-        let (worker, mut next) = match self.idle.pop() {
-            Some(idle) => idle,
-            None => ((self.start)()?, Piece::default()),
-        };
-        next.restart(keep_from, piece.owned.end..piece.owned.end);
-        for (next, samples) in next.antennas.iter_mut().zip(piece.samples()) {
-            next.extend_from_slice(&samples[(keep_from - piece.first_sample) as usize..]);
+        if let Some(gap) = block.gap {
+            self.turns.send(Turn::Gap(gap)).map_err(|_| Fault::Panicked)?;
         }
-        worker.to_search.send(std::mem::replace(piece, next)).map_err(|_| Fault::Panicked)?;
-        self.busy.push_back(worker);
-        Ok(())
-    }
-
-    fn report_oldest(&mut self) -> Result<(), Fault> {
-        let Some(worker) = self.busy.pop_front() else { return Ok(()) };
-        let mut piece = worker.searched.recv().map_err(|_| Fault::Panicked)?;
-        for block in &piece.found {
-            if !self.previous.iter().any(|earlier| earlier.is_same_block(block)) {
-                self.session.send(Message::Event(Event::Ssb(block.clone())));
-            }
+        for (all, new) in self.filling.antennas.iter_mut().zip(block.antennas()) {
+            all.extend_from_slice(new);
         }
-        std::mem::swap(&mut self.previous, &mut piece.found);
-        self.idle.push((worker, piece));
-        Ok(())
-    }
-
-    fn report_ready(&mut self) -> Result<(), Fault> {
-        while self.busy.front().is_some_and(|worker| !worker.searched.is_empty()) {
-            self.report_oldest()?;
+        while self.filling.end_sample() >= self.filling.owned.end + self.margin {
+            self.hand_over((self.filling.owned.end - self.margin).max(self.filling.first_sample))?;
         }
         Ok(())
     }
 
-    /// Searches what there is of `piece`, as nothing follows it, and reports all that is left.
-    fn finish(&mut self, piece: &mut Piece) -> Result<(), Fault> {
-        if piece.end_sample() > piece.owned.start.max(piece.first_sample) {
-            piece.owned.end = piece.end_sample();
-            self.search(piece, piece.end_sample())?;
+    /// Hands over what there is of the current piece, as nothing follows it.
+    fn finish(&mut self) -> Result<(), Fault> {
+        let end = self.filling.end_sample();
+        if end > self.filling.owned.start.max(self.filling.first_sample) {
+            self.filling.owned.end = end;
+            self.hand_over(end)?;
         }
-        (0..self.busy.len()).try_for_each(|_| self.report_oldest())
+        Ok(())
+    }
+
+    /// Gives the current piece to a worker, and starts the next with the samples from `keep_from` on.
+    fn hand_over(&mut self, keep_from: i64) -> Result<(), Fault> {
+        let mut next = self.unused.recv().map_err(|_| Fault::Panicked)?;
+        let (first_sample, border) = (self.filling.first_sample, self.filling.owned.end);
+        next.restart(keep_from, border..border + self.piece_samples);
+        for (next, samples) in next.antennas.iter_mut().zip(self.filling.samples()) {
+            next.extend_from_slice(&samples[(keep_from - first_sample) as usize..]);
+        }
+        let (result, searched) = bounded(1);
+        let piece = std::mem::replace(&mut self.filling, next);
+        self.tasks.send((piece, result)).map_err(|_| Fault::Panicked)?;
+        self.turns.send(Turn::Piece(searched)).map_err(|_| Fault::Panicked)
     }
 }
 
-/// Reports every SSB in `input`, in time order, with at most `threads` workers.
+/// Reports every SSB in `input`, in time order, with `threads` workers.
 pub(crate) fn scan(
     session: &Session,
     input: &mut Input,
     scanner: &Scanner,
     threads: usize,
 ) -> Result<(), Fault> {
-    let (piece_samples, margin) = (scanner.piece_samples() as i64, scanner.margin_samples() as i64);
     thread::scope(|scope| {
-        let start = || {
-            let ((to_search, pieces), (results, searched)) = (bounded(1), bounded(1));
-            let scanner = scanner.clone();
-            session.spawn(scope, "scan", move || {
-                search_pieces(scanner, &pieces, &results);
-                Ok(())
-            })?;
-            Ok(Worker { to_search, searched })
-        };
-        let (busy, idle, previous) = Default::default();
-        let mut workers = Workers { session, start, most: threads, busy, idle, previous };
-        let mut piece = Piece { first_sample: i64::MIN, ..Piece::default() };
-        let outcome = loop {
-            let block = match input.next(session, i64::MIN) {
-                Ok(Some(block)) => block,
-                outcome => break outcome.map(drop),
-            };
-            if block.gap.is_some() || block.span.start != piece.end_sample() {
-                workers.finish(&mut piece)?;
-                // A block may have begun just before the samples did.
-                let start = block.span.start;
-                piece.restart(start, start - margin..start + piece_samples);
+        let ((tasks, to_search), (turns, to_report)) = (bounded(threads), bounded(threads));
+        let (give_back, unused) = bounded(threads);
+        for _ in 0..threads {
+            give_back.send(Piece::default()).map_err(|_| Fault::Panicked)?;
+            let to_search = to_search.clone();
+            session.spawn(scope, "scan", move || search(scanner, &to_search))?;
+        }
+        drop(to_search);
+        session.spawn(scope, "order", move || report(session, &to_report, &give_back))?;
+
+        let (piece_samples, margin) =
+            (scanner.piece_samples() as i64, scanner.margin_samples() as i64);
+        let filling = Piece { first_sample: i64::MIN, ..Piece::default() };
+        let mut cutter = Cutter { piece_samples, margin, filling, unused, tasks, turns };
+        loop {
+            match input.next(session, i64::MIN) {
+                Ok(Some(block)) => cutter.add(block)?,
+                // What came before a fault is still searched.
+                outcome => return cutter.finish().and(outcome.map(drop)),
             }
-            if let Some(gap) = block.gap {
-                session.send(Message::Gap(gap));
-            }
-            for (all, new) in piece.antennas.iter_mut().zip(block.antennas()) {
-                all.extend_from_slice(new);
-            }
-            while piece.end_sample() >= piece.owned.end + margin {
-                let keep_from = (piece.owned.end - margin).max(piece.first_sample);
-                workers.search(&mut piece, keep_from)?;
-                piece.owned.end += piece_samples;
-            }
-            workers.report_ready()?;
-        };
-        workers.finish(&mut piece).and(outcome)
+        }
     })
 }
 
-fn search_pieces(mut scanner: Scanner, pieces: &Receiver<Piece>, results: &Sender<Piece>) {
-    for mut piece in pieces {
-        let antennas: ArrayVec<_, MAX_ANTENNAS> = piece.samples().collect();
-        let found = scanner.scan(piece.first_sample, &antennas, piece.owned.clone());
-        drop(antennas);
-        piece.found = found;
-        if results.send(piece).is_err() {
-            return;
+fn search(scanner: &Scanner, tasks: &Receiver<Task>) -> Result<(), Fault> {
+    // A short input leaves most workers idle, and those need no buffers.
+    let mut own_scanner = None;
+    for (mut piece, result) in tasks {
+        let scanner = own_scanner.get_or_insert_with(|| scanner.clone());
+        let antennas: Vec<_> = piece.samples().collect();
+        piece.found = scanner.scan(piece.first_sample, &antennas, piece.owned.clone());
+        result.send(piece).map_err(|_| Fault::Panicked)?;
+    }
+    Ok(())
+}
+
+fn report(
+    session: &Session,
+    turns: &Receiver<Turn>,
+    give_back: &Sender<Piece>,
+) -> Result<(), Fault> {
+    // A block on a border can come from the pieces on both sides.
+    let mut previous: Vec<SsbMeasurement> = Vec::new();
+    for turn in turns {
+        match turn {
+            Turn::Gap(gap) => session.send(Message::Gap(gap)),
+            Turn::Piece(searched) => {
+                let mut piece = searched.recv().map_err(|_| Fault::Panicked)?;
+                for block in &piece.found {
+                    if !previous.iter().any(|earlier| earlier.is_same_block(block)) {
+                        session.send(Message::Event(Event::Ssb(block.clone())));
+                    }
+                }
+                previous = std::mem::take(&mut piece.found);
+                // After the last piece nobody wants it.
+                let _ = give_back.send(piece);
+            }
         }
     }
+    Ok(())
 }

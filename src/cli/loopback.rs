@@ -1,0 +1,253 @@
+//! `nrping loopback`.
+
+use std::fs;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use super::outcome::{Failure, Outcome, measure};
+use super::{Common, describe, flags, read_plan};
+use crate::channel::{ChannelSettings, TdlProfile};
+use crate::dsp::SampleRate;
+use crate::iq::Writer;
+use crate::nr::{FRAME_TC, SFN_COUNT, TC_HZ};
+use crate::pipeline::{self, Air, NEVER, START_LEAD_S, Sending, samples_in};
+use crate::plan::Plan;
+use crate::radio::{FileRadioSettings, Pace, Profile, RadioRequest};
+use crate::report::{Report, Truth, counted};
+use crate::rx::{Event, Receiver, ReceiverSettings};
+use crate::tx::{Transmitter, TransmitterSettings};
+
+const FRAME_S: f64 = 0.01;
+const USUAL_FRAMES: i64 = 20;
+/// What a run with no `--frames` may take to reach a late signal: a few seconds of work.
+const MOST_USUAL_SAMPLES: f64 = 3e8;
+/// Room after the last arrival for echoes and the receiver's filters.
+const TAIL_S: f64 = 1e-3;
+/// More frames than a signal can arrive early.
+const EARLY_FRAMES: i64 = 64;
+
+/// Transmit through the file-backed SoapySDR driver, receive, and compare with the true timing
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Loopback {
+    /// The plan, a TOML file [default: a built-in one with SSB, PRS and PRACH]
+    plan: Option<PathBuf>,
+    /// Send N frames of 10 ms; 0 never stops [default: 20, or enough to reach every signal]
+    #[arg(long, value_name = "N", value_parser = flags::frames)]
+    frames: Option<i64>,
+    /// Keep what was sent and received, as the SigMF recordings DIR/tx and DIR/rx
+    #[arg(long, value_name = "DIR")]
+    keep: Option<PathBuf>,
+    /// Run at the wall clock's pace, as a radio does, instead of as fast as possible
+    #[arg(long)]
+    realtime: bool,
+    /// Sample rate [default: the plan's]
+    #[arg(long, value_name = "HZ", value_parser = flags::rate)]
+    rate: Option<SampleRate>,
+    #[command(flatten)]
+    channel: ChannelFlags,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Channel")]
+struct ChannelFlags {
+    /// Delay of the first path
+    #[arg(long, value_name = "NS", default_value_t = 250.0, value_parser = flags::number(-5e7..=5e7))]
+    delay_ns: f64,
+    /// SNR per resource element and antenna; inf adds no noise
+    #[arg(long, value_name = "DB", default_value_t = 20.0, value_parser = flags::number(-100.0..=f64::INFINITY))]
+    snr_db: f64,
+    /// Frequency offset, positive when the signals arrive higher
+    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = flags::number(-1e9..=1e9))]
+    cfo_hz: f64,
+    /// Fading profile and its delay spread in ns, such as TDL-C:100
+    #[arg(long, value_name = "PROFILE")]
+    fading: Option<TdlProfile>,
+    /// Largest Doppler shift of the fading [default: 0, one draw that does not change]
+    #[arg(long, value_name = "HZ", requires = "fading", value_parser = flags::number(0.0..=1e6))]
+    doppler_hz: Option<f64>,
+    /// How fast the receiver's sample clock runs, in parts per million
+    #[arg(long, value_name = "N", default_value_t = 0.0, value_parser = flags::number(-1000.0..=1000.0))]
+    clock_ppm: f64,
+    /// Receive antennas, each with its own noise and fading: 1 to 4
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = flags::antennas)]
+    antennas: usize,
+    /// Seed of the noise and the fading
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  nrping loopback
+  nrping loopback --delay-ns 123.4 --snr-db -5 --frames 100 --json
+  nrping loopback plan.toml --fading TDL-C:100 --antennas 2 --keep recordings";
+
+impl Loopback {
+    pub(super) fn run(self, common: &Common) -> Outcome {
+        let plan = self.plan.as_deref().map_or_else(|| Ok(Plan::built_in()), read_plan)?;
+        let name =
+            self.plan.as_ref().map_or("the built-in plan".into(), |path| path.to_string_lossy());
+        let rate = self.rate.unwrap_or(plan.sample_rate());
+        let ChannelFlags { delay_ns, snr_db, clock_ppm, antennas, .. } = self.channel;
+        let transmitter = Transmitter::new(&plan, &TransmitterSettings::new(rate))
+            .map_err(|error| Failure::about(&name, error))?;
+        let settings = ReceiverSettings { antennas, ..ReceiverSettings::new(rate) };
+        let mut receiver =
+            Receiver::new(&plan, &settings).map_err(|error| Failure::about(&name, error))?;
+        warn_of_a_delay_out_of_reach(&plan, delay_ns);
+
+        let frames = self.frames.unwrap_or_else(|| usual_frames(&plan, rate));
+        let (sent_samples, samples) = self.lengths(&plan, rate, frames);
+        let start_s = if self.realtime { 2.0 * START_LEAD_S } else { 0.0 };
+        let earliest_frame = 1 + ((start_s + (-delay_ns * 1e-9).max(0.0)) / FRAME_S).ceil() as i64;
+        let noise_power =
+            if snr_db.is_finite() { transmitter.noise_power_for_snr(snr_db) } else { 0.0 };
+        let channel = self.channel.settings(noise_power, earliest_frame as f64 * FRAME_S);
+        let air = self.open_radio(channel, &plan, rate, common.force)?;
+
+        let driver =
+            if cfg!(feature = "soapy") { "the SoapySDR file driver" } else { "the file radio" };
+        let heading = format!("{} through {driver}\n{}", describe(&plan), self.channel.describe());
+        let report = Report {
+            center_hz: Some(plan.center_hz()),
+            truth: Some(Truth { delay_ns, clock_ppm }),
+            total_samples: (frames > 0 && !self.realtime).then_some(samples),
+            ..Report::new("loopback", heading, rate, common.json)
+        };
+        // The tail reaches into a frame that is not sent, whose occasions must not count as missed.
+        let was_sent =
+            move |event: &Event, position| frames == 0 || frame_of(event, position, rate) < frames;
+        measure(report, move |session| {
+            let sending = Sending { transmitter, samples: sent_samples, earliest_frame };
+            air.stream(session, samples, Some(sending), |input, _| {
+                pipeline::receive(session, input, &mut receiver, was_sent)
+            })?;
+            air.close()
+        })
+    }
+
+    /// The samples to send and to receive, so that each occasion of `frames` is whole in both.
+    fn lengths(&self, plan: &Plan, rate: SampleRate, frames: i64) -> (i64, i64) {
+        if frames == 0 {
+            return (NEVER, NEVER);
+        }
+        let frames_tc = frames * FRAME_TC;
+        let mut end_tc = frames_tc;
+        for entry in plan.prach_entries() {
+            let mut occasion = entry.occasion_from(frames_tc - entry.longest_occasion_tc());
+            while occasion.start_tc < frames_tc {
+                end_tc = end_tc.max(occasion.end_tc);
+                occasion = entry.occasion_from(occasion.start_tc + 1);
+            }
+        }
+        let end = rate.position_of(end_tc, TC_HZ);
+        let sent = end.whole() + i64::from(end.fraction() > 0.0);
+        let expected_ns = plan.prach_entries().iter().map(|entry| entry.expected_delay_ns);
+        let searched_ns = search_windows_ns(plan).map(|window| *window.end()).chain(expected_ns);
+        let latest_s = searched_ns.fold(self.channel.delay_ns.max(0.0), f64::max) * 1e-9;
+        let drift_s = frames as f64 * FRAME_S * self.channel.clock_ppm.max(0.0) * 1e-6;
+        (sent, sent + samples_in(rate, latest_s + drift_s + TAIL_S))
+    }
+
+    fn open_radio(
+        &self,
+        channel: ChannelSettings,
+        plan: &Plan,
+        rate: SampleRate,
+        force: bool,
+    ) -> Result<Air, Failure> {
+        channel.check(rate).map_err(Failure::usage)?;
+        let [tx_file, rx_file] = ["tx", "rx"].map(|name| Some(self.keep.as_ref()?.join(name)));
+        for path in tx_file.iter().chain(&rx_file) {
+            Writer::check(path, force)?;
+        }
+        if let Some(folder) = &self.keep {
+            fs::create_dir_all(folder).map_err(|error| {
+                Failure::about(folder.display(), format!("cannot make this folder: {error}"))
+            })?;
+        }
+        let request = RadioRequest {
+            rx_channels: channel.antennas,
+            transmit: true,
+            ..RadioRequest::new(rate, plan.center_hz())
+        };
+        let pace = if self.realtime { Pace::Wall } else { Pace::Lockstep };
+        let settings =
+            FileRadioSettings { channel, pace, tx_file, rx_file, force, ..Default::default() };
+        Ok(Air::open(&Profile::find("file")?, &settings.to_args(), &request)?)
+    }
+}
+
+impl ChannelFlags {
+    /// The channel for a plan that starts `start_s` after the radio does. What the clocks have
+    /// drifted by then is taken off the delay, so that they agree at SFN 0.
+    fn settings(&self, noise_power: f64, start_s: f64) -> ChannelSettings {
+        let Self { fading, cfo_hz, clock_ppm, antennas, seed, .. } = *self;
+        ChannelSettings {
+            delay_ns: self.delay_ns - start_s * 1e9 * clock_ppm / (1e6 + clock_ppm),
+            doppler_hz: self.doppler_hz.unwrap_or(0.0),
+            echoes: Vec::new(),
+            antennas,
+            fading,
+            noise_power,
+            cfo_hz,
+            clock_ppm,
+            seed,
+        }
+    }
+
+    fn describe(&self) -> String {
+        let noise = if self.snr_db.is_finite() {
+            format!("SNR {} dB", self.snr_db)
+        } else {
+            "no noise".into()
+        };
+        let parts = [
+            Some(format!("channel: delay {} ns, {noise}", self.delay_ns)),
+            (self.cfo_hz != 0.0).then(|| format!("frequency offset {} Hz", self.cfo_hz)),
+            self.fading.map(|fading| format!("fading {fading}")),
+            self.doppler_hz.map(|hz| format!("Doppler {hz} Hz")),
+            (self.clock_ppm != 0.0).then(|| format!("clock {:+} ppm", self.clock_ppm)),
+            (self.antennas > 1).then(|| counted(self.antennas, "antenna")),
+            Some(format!("seed {}", self.seed)),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    }
+}
+
+fn usual_frames(plan: &Plan, rate: SampleRate) -> i64 {
+    let last_start_ms =
+        plan.occupancy().iter().map(|signal| signal.first_start_ms).fold(0.0, f64::max);
+    let affordable = (MOST_USUAL_SAMPLES / rate.hz() / FRAME_S) as i64;
+    ((last_start_ms / 10.0) as i64 + 1).min(affordable).max(USUAL_FRAMES)
+}
+
+fn search_windows_ns(plan: &Plan) -> impl Iterator<Item = RangeInclusive<f64>> {
+    let ssb = plan.ssb_beams().iter().map(|beam| beam.search.delays_ns(beam.numerology()));
+    let numerology = plan.carrier().numerology;
+    ssb.chain(plan.prs_resources().iter().map(move |prs| prs.search.delays_ns(numerology)))
+}
+
+fn warn_of_a_delay_out_of_reach(plan: &Plan, delay_ns: f64) {
+    if let Some(window) = search_windows_ns(plan).find(|window| !window.contains(&delay_ns)) {
+        tracing::warn!(
+            "a delay of {delay_ns} ns lies outside the {:.0} to {:.0} ns in which the plan looks for \
+             a signal: raise its uncertainty_ns, or set its expected_delay_ns",
+            window.start(),
+            window.end(),
+        );
+    }
+}
+
+/// The frame, counted from the first, of an event that came with the input at `position`.
+fn frame_of(event: &Event, position: i64, rate: SampleRate) -> i64 {
+    let sfn = match event {
+        Event::Ssb(ssb) => ssb.planned.map_or(0, |planned| planned.sfn),
+        Event::Prs(prs) => prs.planned.sfn,
+        Event::Prach(prach) => prach.planned.sfn,
+        Event::Miss(miss) => miss.sfn,
+    };
+    let latest = (position as f64 / rate.hz() / FRAME_S) as i64 + EARLY_FRAMES;
+    latest - (latest - i64::from(sfn)).rem_euclid(SFN_COUNT)
+}
