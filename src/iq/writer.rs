@@ -98,11 +98,6 @@ impl Writer {
         &self.data_path
     }
 
-    /// Samples written so far, for each antenna.
-    pub(crate) fn samples(&self) -> u64 {
-        self.samples
-    }
-
     /// Appends one slice for each antenna, all equally long.
     pub(crate) fn write(&mut self, antennas: &[&[Complex32]]) -> Result<(), RecordingError> {
         let channels = self.format.antennas;
