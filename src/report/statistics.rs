@@ -9,6 +9,8 @@ const KEPT_VALUES: usize = 4096;
 
 pub(super) struct Series {
     count: u64,
+    first: f64,
+    /// Counted from `first`, so that a slow drift far from zero is not lost to rounding.
     mean: f64,
     /// The sum of squared distances from the mean, as Welford's method keeps it.
     scatter: f64,
@@ -32,6 +34,7 @@ impl Default for Series {
     fn default() -> Self {
         Self {
             count: 0,
+            first: 0.0,
             mean: 0.0,
             scatter: 0.0,
             min: f64::INFINITY,
@@ -48,10 +51,13 @@ impl Series {
         if !value.is_finite() {
             return;
         }
+        if self.count == 0 {
+            self.first = value;
+        }
         self.count += 1;
-        let step = value - self.mean;
+        let step = value - self.first - self.mean;
         self.mean += step / self.count as f64;
-        self.scatter += step * (value - self.mean);
+        self.scatter += step * (value - self.first - self.mean);
         (self.min, self.max) = (self.min.min(value), self.max.max(value));
         if self.kept.len() < KEPT_VALUES {
             self.kept.push(value);
@@ -69,7 +75,7 @@ impl Series {
             min: self.min,
             median: sorted[last / 2].midpoint(sorted[last.div_ceil(2)]),
             max: self.max,
-            mean: self.mean,
+            mean: self.first + self.mean,
             std_dev: (self.count > 1).then(|| (self.scatter / (self.count - 1) as f64).sqrt()),
         })
     }
