@@ -13,6 +13,7 @@ mod plan;
 mod radio;
 mod report;
 mod rx;
+mod study;
 mod text;
 mod tx;
 

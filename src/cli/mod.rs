@@ -7,6 +7,7 @@ mod loopback;
 mod outcome;
 mod rx;
 mod scan;
+mod study;
 mod tx;
 
 use std::io::{Write, stderr};
@@ -47,6 +48,7 @@ enum Command {
     Rx(rx::Rx),
     Scan(scan::Scan),
     Check(check::Check),
+    Study(study::Study),
 }
 
 #[derive(clap::Args)]
@@ -88,6 +90,7 @@ pub fn run_command_line() -> ExitCode {
         Command::Rx(command) => command.run(&common),
         Command::Scan(command) => command.run(&common),
         Command::Check(command) => command.run(&common),
+        Command::Study(command) => command.run(&common),
     };
     let status = outcome.unwrap_or_else(|failure| {
         // With standard error closed, the status is all that can be said.

@@ -2,8 +2,10 @@
 
 mod json;
 pub(crate) mod occupancy;
+pub(crate) mod plot;
 mod progress;
 mod statistics;
+pub(crate) mod study;
 mod summary;
 #[cfg(test)]
 mod tests;

@@ -1,0 +1,134 @@
+//! A study's figures as a table or JSON Lines, each row as soon as it is measured.
+
+use std::io::{self, Write};
+
+use super::counted;
+use super::json::Object;
+use super::progress::Progress;
+use crate::study::{Curve, Estimate, Figure, Row, STUDIES, Settings, Study};
+
+/// The studies that there are.
+pub(crate) fn list(json: bool) -> String {
+    let width = STUDIES.iter().map(|study| study.name.len()).max().unwrap_or(0);
+    let line = |Study { name, about, .. }: &Study| match json {
+        true => Object::line("study").with("name", name).with("about", about).text(),
+        false => format!("  {name:width$}  {about}"),
+    };
+    let mut lines: Vec<_> = STUDIES.iter().map(line).collect();
+    if json {
+        lines.push(Object::line("summary").with("command", "study").text());
+    } else {
+        lines.insert(0, "Studies:".into());
+    }
+    lines.join("\n")
+}
+
+/// Runs `rows` and writes their figures. Returns what there is to plot.
+pub(crate) fn write(
+    study: &Study,
+    rows: &[Row],
+    settings: Settings,
+    json: bool,
+    mut out: impl Write,
+) -> io::Result<Vec<Curve>> {
+    let Settings { seed, trials, .. } = settings;
+    let name_width = rows.iter().map(|row| row.name.len()).max().unwrap_or(0);
+    if !json {
+        let titles =
+            ["row", "figure", "measured", "95% interval", "trials", "goal", "met", "beside"];
+        writeln!(out, "study {}: {} (seed {seed})", study.name, study.about)?;
+        writeln!(out, "{}", columns(name_width, titles))?;
+    }
+    let progress = Progress::new(Some(rows.len() as i64));
+    let (mut curves, mut goals, mut met) = (Vec::new(), 0, 0);
+    for (done, row) in (1..).zip(rows) {
+        let findings = row.run(settings);
+        for figure in &findings.figures {
+            goals += usize::from(figure.goal.is_some());
+            met += usize::from(figure.is_met() == Some(true));
+            let line = match json {
+                true => json_line(study, row, figure),
+                false => text_line(name_width, row, figure),
+            };
+            progress.beside(|| writeln!(out, "{line}"))?;
+        }
+        curves.extend(findings.curves);
+        progress.show(done);
+    }
+    drop(progress);
+    let summary = if json {
+        let line = Object::line("summary").with("command", "study").with("study", study.name);
+        let line = line.with("seed", seed).with("trials", trials).with("rows", rows.len());
+        line.with("goals", goals).with("goals_met", met).text()
+    } else {
+        format!("--- {}, {met} of {} met", counted(rows.len(), "row"), counted(goals, "goal"))
+    };
+    writeln!(out, "{summary}")?;
+    Ok(curves)
+}
+
+/// The widths are fixed, as rows are written before the later ones are known.
+fn columns(name_width: usize, cells: [&str; 8]) -> String {
+    let [row, figure, measured, interval, trials, goal, met, beside] = cells;
+    let line = format!(
+        "{row:name_width$}  {figure:16} {measured:>12}  {interval:>18} {trials:>6}  {goal:12}  \
+         {met:3}  {beside}"
+    );
+    line.trim_end().into()
+}
+
+fn text_line(name_width: usize, row: &Row, figure: &Figure) -> String {
+    let Estimate { value, interval, trials, .. } = figure.estimate;
+    let met = match (figure.is_met(), figure.goal) {
+        (Some(true), _) => "yes",
+        (_, Some(goal)) if goal.admits(interval) => "no?",
+        (_, Some(_)) => "NO",
+        (_, None) => "",
+    };
+    let beside =
+        figure.references.iter().map(|&(source, value)| format!("{source}: {}", number(value)));
+    columns(
+        name_width,
+        [
+            &row.name,
+            figure.quantity,
+            format!("{} {}", number(value), figure.unit).trim_end(),
+            &interval.map(number).join(" to "),
+            &trials.to_string(),
+            &figure.goal.map(|goal| goal.to_string()).unwrap_or_default(),
+            met,
+            &beside.collect::<Vec<_>>().join(", "),
+        ],
+    )
+}
+
+/// Three digits, or four from 10 up, without trailing zeros.
+fn number(value: f64) -> String {
+    if value.is_nan() {
+        return "-".into();
+    }
+    let scale = 10_f64.powf((2.0 - value.abs().log10().floor()).clamp(2.0, 6.0));
+    ((value * scale).round() / scale + 0.0).to_string()
+}
+
+fn json_line(study: &Study, row: &Row, figure: &Figure) -> String {
+    let Estimate { value, interval: [low, high], trials, .. } = figure.estimate;
+    let reference = |&(source, value): &(&str, f64)| {
+        Object::default().with("source", source).with_rounded("value", value)
+    };
+    let limits = figure.goal.map(|goal| goal.limits());
+    Object::line("figure")
+        .with("study", study.name)
+        .with("row", &row.name)
+        .with("figure", figure.quantity)
+        .with("unit", figure.unit)
+        .with_rounded("value", value)
+        .with_rounded("low", low)
+        .with_rounded("high", high)
+        .with("trials", trials)
+        .with_rounded("goal_min", limits.map(|[least, _]| least))
+        .with_rounded("goal_max", limits.map(|[_, most]| most))
+        .with("met", figure.is_met())
+        .with("references", figure.references.iter().map(reference).collect::<Vec<_>>())
+        .text()
+}

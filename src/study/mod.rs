@@ -1,0 +1,173 @@
+//! Experiments that measure the product against its goals.
+//!
+//! A [`Study`] is a list of [`Row`]s. A row is one condition: it repeats [`Trials`] of the real
+//! transmitter, channel and receiver, and gives [`Figure`]s and points for the plot.
+
+mod air;
+mod estimate;
+mod multipath;
+mod prach;
+mod signal;
+mod ssb;
+#[cfg(test)]
+mod tests;
+mod toa;
+mod trials;
+
+use std::fmt;
+
+pub(crate) use estimate::Estimate;
+pub(crate) use trials::Settings;
+use trials::Trials;
+
+pub(crate) struct Study {
+    pub(crate) name: &'static str,
+    pub(crate) about: &'static str,
+    pub(crate) rows: fn() -> Vec<Row>,
+}
+
+pub(crate) static STUDIES: &[Study] = &[
+    Study { name: "toa", about: "timing error against the Cramér-Rao bound", rows: toa::rows },
+    Study {
+        name: "multipath",
+        about: "the first path among echoes, and TRPs near and far",
+        rows: multipath::rows,
+    },
+    Study {
+        name: "prach",
+        about: "PRACH misses and false alarms against TS 38.104",
+        rows: prach::rows,
+    },
+    Study { name: "ssb", about: "finding a cell, and staying locked to it", rows: ssb::rows },
+];
+
+/// One condition of a study.
+pub(crate) struct Row {
+    pub(crate) name: String,
+    measure: Box<dyn Fn(&Trials) -> Findings>,
+}
+
+impl Row {
+    fn new(name: String, measure: impl Fn(&Trials) -> Findings + 'static) -> Self {
+        Self { name, measure: Box::new(measure) }
+    }
+
+    /// The result depends on neither the number of threads nor the other rows.
+    pub(crate) fn run(&self, settings: Settings) -> Findings {
+        (self.measure)(&Trials::new(settings, &self.name))
+    }
+}
+
+/// What a row measured.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Findings {
+    pub(crate) figures: Vec<Figure>,
+    pub(crate) curves: Vec<Curve>,
+}
+
+impl Findings {
+    fn new(figures: impl IntoIterator<Item = Figure>) -> Self {
+        Self { figures: figures.into_iter().collect(), curves: Vec::new() }
+    }
+
+    #[must_use]
+    fn plot(
+        mut self,
+        chart: &'static Chart,
+        name: &str,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        self.curves.push(Curve { chart, name: name.into(), points: points.into_iter().collect() });
+        self
+    }
+}
+
+/// One measured number, and what it is held against.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Figure {
+    pub(crate) quantity: &'static str,
+    /// Empty for a ratio.
+    pub(crate) unit: &'static str,
+    pub(crate) estimate: Estimate,
+    pub(crate) goal: Option<Goal>,
+    /// Who else gives this figure, and theirs.
+    pub(crate) references: Vec<(&'static str, f64)>,
+}
+
+impl Figure {
+    fn new(quantity: &'static str, unit: &'static str, estimate: Estimate) -> Self {
+        Self { quantity, unit, estimate, goal: None, references: Vec::new() }
+    }
+
+    /// How many of `outcomes` are true.
+    fn percent(quantity: &'static str, outcomes: impl IntoIterator<Item = bool>) -> Self {
+        Self::new(quantity, "%", Estimate::percent(outcomes))
+    }
+
+    #[must_use]
+    fn goal(self, goal: impl Into<Option<Goal>>) -> Self {
+        Self { goal: goal.into(), ..self }
+    }
+
+    #[must_use]
+    fn beside(mut self, source: &'static str, value: impl Into<Option<f64>>) -> Self {
+        self.references.extend(value.into().map(|value| (source, value)));
+        self
+    }
+
+    pub(crate) fn is_met(&self) -> Option<bool> {
+        self.goal.map(|goal| goal.admits([self.estimate.value; 2]))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Goal {
+    AtMost(f64),
+    AtLeast(f64),
+    Between(f64, f64),
+}
+
+impl Goal {
+    pub(crate) fn limits(self) -> [f64; 2] {
+        match self {
+            Self::AtMost(most) => [f64::NEG_INFINITY, most],
+            Self::AtLeast(least) => [least, f64::INFINITY],
+            Self::Between(least, most) => [least, most],
+        }
+    }
+
+    /// Whether any value of the interval meets the goal.
+    pub(crate) fn admits(self, [low, high]: [f64; 2]) -> bool {
+        let [least, most] = self.limits();
+        high >= least && low <= most
+    }
+}
+
+impl fmt::Display for Goal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let short = |value: f64| (value * 1e3).round() / 1e3;
+        match *self {
+            Self::AtMost(most) => write!(f, "<= {}", short(most)),
+            Self::AtLeast(least) => write!(f, ">= {}", short(least)),
+            Self::Between(least, most) => write!(f, "{} to {}", short(least), short(most)),
+        }
+    }
+}
+
+/// One panel of a study's plot.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Chart {
+    pub(crate) title: &'static str,
+    pub(crate) x_label: &'static str,
+    pub(crate) y_label: &'static str,
+    /// Drawn as a level line.
+    pub(crate) goal: Option<f64>,
+}
+
+/// Points on a chart. Those that several rows give under one name are joined.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Curve {
+    pub(crate) chart: &'static Chart,
+    pub(crate) name: String,
+    pub(crate) points: Vec<(f64, f64)>,
+}
