@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use plotters::coord::Shift;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
 use crate::study::{Chart, Curve};
@@ -73,7 +74,7 @@ fn draw_panel(area: &Area, curves: &[Curve]) -> Drawn {
     let &Chart { title, x_label, y_label, goal } = curves[0].chart;
     let points = || curves.iter().flat_map(|curve| &curve.points);
     let xs = padded(points().map(|point| point.0));
-    let ys = padded(points().map(|point| point.1).chain(goal));
+    let ys = padded(points().map(|point| point.1).chain(goal).chain([0.0]));
     let (area, legend) = area.split_horizontally(PANEL_PIXELS.0 - LEGEND_PIXELS);
     let mut chart = ChartBuilder::on(&area)
         .caption(title, (FONT, 19))
@@ -92,9 +93,9 @@ fn draw_panel(area: &Area, curves: &[Curve]) -> Drawn {
         .x_desc(x_label)
         .y_desc(y_label)
         .draw()?;
-    let key = |place: usize, name: &str, style: ShapeStyle| {
+    let key = |place: usize, name: &str, dash: u32, style: ShapeStyle| {
         let y = 50 + 20 * place as i32;
-        legend.draw(&PathElement::new([(0, y), (20, y)], style))?;
+        legend.draw(&DashedPathElement::new([(0, y), (20, y)], dash, 3, style))?;
         legend.draw(&Text::new(name, (26, y - 6), (FONT, 15)))
     };
     if let Some(goal) = goal {
@@ -105,12 +106,12 @@ fn draw_panel(area: &Area, curves: &[Curve]) -> Drawn {
             4,
             style,
         ))?;
-        key(curves.len(), "goal", style)?;
+        key(curves.len(), "goal", 5, style)?;
     }
     for (place, (curve, colour)) in curves.iter().zip(COLOURS.iter().cycle()).enumerate() {
         let style = colour.filled().stroke_width(2);
         chart.draw_series(LineSeries::new(curve.points.iter().copied(), style).point_size(3))?;
-        key(place, &curve.name, style)?;
+        key(place, &curve.name, 20, style)?;
     }
     Ok(())
 }

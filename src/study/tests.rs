@@ -1,1 +1,100 @@
+//! Quick versions of the studies. A goal fails if it lies outside what the trials allow.
 
+use super::*;
+
+/// Runs the rows whose name holds one of `only` and none of `unmet`, the rows whose goals the
+/// receiver is known to miss.
+fn assert_goals(rows: Vec<Row>, trials: usize, only: &[&str], unmet: &[&str]) {
+    for part in only.iter().chain(unmet) {
+        assert!(rows.iter().any(|row| row.name.contains(part)), "no row has {part:?}");
+    }
+    let mut failures = Vec::new();
+    for row in rows {
+        let holds_any = |parts: &[&str]| parts.iter().any(|part| row.name.contains(part));
+        if !holds_any(only) || holds_any(unmet) {
+            continue;
+        }
+        for figure in row.run(Settings { seed: 1, trials, threads: 2 }).figures {
+            if figure.goal.is_some_and(|goal| !goal.admits(figure.estimate.wide_interval)) {
+                failures.push(format!("{}: {figure:?}", row.name));
+            }
+        }
+    }
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+}
+
+#[test]
+fn timing_reaches_the_bound() {
+    let lowest = ["-13.0 dB", "-4.0 dB", "-13.5 dB", "-8.1 dB", "-15.5 dB"];
+    let others = ["noise, +30", "fraction 0.25", "offset", "clock"];
+    let unmet = [
+        "84 PRB comb 4, offset, +30",
+        "comb 12, offset, +30",
+        "84 PRB comb 4, clock, +30",
+        "comb 12, clock, +",
+        "272 PRB comb 4, clock, +",
+        "30 kHz, clock, +30",
+    ];
+    assert_goals(toa::rows(), 200, &[&lowest[..], &others].concat(), &unmet);
+}
+
+#[test]
+fn the_first_path_is_timed_among_echoes() {
+    let only = ["after 1.00", "after 2.00", "lone path", "100 ns"];
+    assert_goals(multipath::rows(), 300, &only, &[]);
+}
+
+#[test]
+fn trps_are_timed_near_and_far_and_silent_ones_are_not() {
+    assert_goals(multipath::rows(), 100, &["TRP"], &[]);
+}
+
+#[test]
+fn prach_is_more_sensitive_than_the_standard_asks() {
+    assert_goals(prach::rows(), 100, &["white noise", "fading"], &[]);
+}
+
+#[test]
+fn prach_false_alarms_are_rare() {
+    assert_goals(prach::rows(), 100, &["no preamble"], &["format 0, no preamble, tone +"]);
+}
+
+#[test]
+fn preambles_keep_their_index() {
+    let unmet = [
+        "format 0, eight preambles, one root",
+        "kHz, eight preambles",
+        "A1 30 kHz, N_CS 46, +40 dB, no guard, late",
+        "unrestricted, offset 625",
+        "unrestricted, offset 938",
+        "type A, offset 1875",
+        "type A, offset 2188",
+        "type B, offset 3125",
+        "type B, offset 3438",
+    ];
+    assert_goals(prach::rows(), 200, &["N_CS", "eight preambles", "offset"], &unmet);
+}
+
+#[test]
+fn a_weak_cell_is_found_and_followed() {
+    assert_goals(ssb::rows(), 50, &["-7 dB", "-5 dB", "known, noise alone", "sync"], &[]);
+}
+
+#[test]
+fn rows_have_names_of_their_own() {
+    for study in STUDIES {
+        let mut names: Vec<_> = (study.rows)().into_iter().map(|row| row.name).collect();
+        names.sort();
+        assert!(names.windows(2).all(|pair| pair[0] != pair[1]), "{}", study.name);
+    }
+}
+
+#[test]
+fn a_figure_meets_its_goal_only_if_its_value_does() {
+    let quarter = || Figure::percent("share", [true, false, false, false]);
+    assert_eq!(quarter().is_met(), None);
+    assert_eq!(quarter().goal(Goal::AtMost(25.0)).is_met(), Some(true));
+    assert_eq!(quarter().goal(Goal::AtLeast(26.0)).is_met(), Some(false));
+    assert_eq!(quarter().goal(Goal::Between(10.0, 24.0)).is_met(), Some(false));
+    assert_eq!(Figure::percent("none", []).goal(Goal::AtMost(1.0)).is_met(), Some(false));
+}

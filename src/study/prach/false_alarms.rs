@@ -61,7 +61,7 @@ pub(super) fn rows() -> Vec<Row> {
         {
             let alone = Input::Interference(kind, f64::INFINITY);
             rows.push(plain(set, ANTENNAS, &format!("{label} alone"), alone, 4.0));
-            rows.extend([-10.0, 0.0, 20.0, 40.0, 60.0].map(|over_db| {
+            rows.extend([-10.0, 0.0, 10.0, 20.0, 30.0, 40.0, 60.0].map(|over_db| {
                 let name = format!("{}, no preamble, {label} {over_db:+} dB", set.name());
                 Row::new(name, move |trials| {
                     let input = Input::Interference(kind, over_db);

@@ -23,8 +23,6 @@ const REQUIRED_DB: [(u32, [f64; 6], [f64; 6]); 3] = [
 const FORMAT_0_REQUIRED_DB: [f64; 2] = [-14.5, -6.6];
 /// How far below those the goals lie.
 const MARGIN_DB: [f64; 2] = [2.0, 1.5];
-/// How far below the goal the search for a trial's least SNR starts. An ideal detector stays above.
-const SEARCH_BELOW_DB: [f64; 2] = [2.0, 4.0];
 /// srsRAN Project 4bf1543936 on one antenna in white noise, for each of the main sets.
 const SRSRAN_DB: [f64; 3] = [-7.1, -8.1, -16.4];
 
@@ -134,11 +132,17 @@ impl Cell {
                 })
             };
             let found = is_found_at(self.goal_db);
-            let from_db =
-                self.goal_db - if found { SEARCH_BELOW_DB[usize::from(self.fading)] } else { 0.0 };
+            let from_db = if found { self.lowest_db() } else { self.goal_db };
             (found, least_snr_db(from_db, is_found_at))
         };
         (0..count).map(trial).collect()
+    }
+
+    /// Where the search for a trial's least SNR starts: low enough that more than 1 % miss there.
+    /// The requirements at 120 kHz are the most lenient.
+    fn lowest_db(self) -> f64 {
+        let below_db = if self.fading { 4.0 } else { 2.0 };
+        self.goal_db - below_db * if self.set.scs_khz == 120 { 1.5 } else { 1.0 }
     }
 
     /// The standard's channel, and the delay of its strongest tap, against which it judges timing.

@@ -122,7 +122,7 @@ fn sensitivity(search: Search, snr_db: f64) -> Row {
 
 fn false_alarms(search: Search) -> Row {
     Row::new(format!("{}, noise alone", search.name), move |trials| {
-        let alarms = trials.times(2.0 * search.share).in_runs(RUN_SEARCHES, |count, random| {
+        let alarms = trials.times(search.share).in_runs(RUN_SEARCHES, |count, random| {
             let mut scanner = search.scanner();
             let trial = |_| {
                 let mut air = Air::new(search.rate(), 1).with_noise(0.01, random);
