@@ -1,8 +1,6 @@
 //! `ping` for 5G radio timing: generate NR SSB, PRS and PRACH, find them again, and say when they
 //! arrived.
 
-#![allow(dead_code, unused_imports)]
-
 mod channel;
 mod cli;
 mod dsp;
@@ -23,17 +21,15 @@ mod outside_data;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
-pub use dsp::{SamplePosition, SampleRate};
+pub use dsp::{BadSampleRate, SamplePosition, SampleRate};
 pub use num_complex::Complex32;
 pub use plan::{Plan, PlanError};
 #[cfg(feature = "soapy")]
 #[doc(hidden)]
 pub use radio::register_file_driver;
 pub use rx::{
-    Event, MibReport, Miss, Path, PlannedArrival, PrachMeasurement, PrsMeasurement, Source,
-    SsbMeasurement,
-};
-pub use rx::{
-    Receiver, ReceiverError, ReceiverSettings, ScanError, ScanSettings, Scanner, Synchronization,
+    Event, MibReport, Miss, Path, PlannedArrival, PrachMeasurement, PrsMeasurement, Receiver,
+    ReceiverError, ReceiverSettings, ScanError, ScanSettings, Scanner, Source, SsbMeasurement,
+    Synchronization,
 };
 pub use tx::{Transmitter, TransmitterError, TransmitterSettings};

@@ -23,9 +23,9 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use crate::dsp::fir::{Interpolator, OUTPUT_STEP, TAPS, TAPS_BEFORE};
 use crate::dsp::mix::{Tone, mix_in_place};
 use crate::dsp::noise::WhiteNoise;
-use crate::dsp::{SamplePosition, SampleRate};
+use crate::dsp::{MAX_ANTENNAS, SamplePosition, SampleRate};
 use gain::{Gain, Rotation, add_ramped};
-pub(crate) use settings::{ChannelError, ChannelSettings, Echo, MAX_ANTENNAS};
+pub(crate) use settings::{ChannelError, ChannelSettings, Echo};
 pub(crate) use tdl::TdlProfile;
 
 /// Keeps all buffers of a segment in the first-level cache.

@@ -3,9 +3,8 @@
 use std::ops::RangeInclusive;
 
 use super::TdlProfile;
-use crate::dsp::SampleRate;
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 
-pub(crate) const MAX_ANTENNAS: usize = 4;
 const MAX_ECHOES: usize = 64;
 const MAX_DELAY_NS: f64 = 1e8;
 

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::{Args, Command};
 
 use super::outcome::Failure;
-use crate::dsp::SampleRate;
-use crate::iq::{Datatype, MAX_ANTENNAS, Overrides, Reader};
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
+use crate::iq::{Datatype, Overrides, Reader};
 use crate::pipeline::{Air, NEVER, frame_samples};
 use crate::plan::Plan;
 use crate::radio::{DeviceArgs, Profile, RadioError, RadioRequest};

@@ -11,8 +11,8 @@ use super::vector::add_scaled;
 /// A band this many times narrower than the rate is cheaper to filter out than to transform whole.
 const DECIMATE_FROM: usize = 6;
 /// The edge subcarriers may be this far off their bins, as a share of the spacing, before a clock
-/// error is resampled away. Their leakage is then below −44 dB.
-const TOLERATED_STRETCH: f64 = 0.003;
+/// error is resampled away.
+const TOLERATED_STRETCH: f64 = 1e-4;
 
 /// Where one symbol is read. Positions count samples from the start of the slice.
 #[derive(Clone, Copy, Debug)]

@@ -16,3 +16,6 @@ pub(crate) mod testing;
 pub(crate) mod vector;
 
 pub use clock::{BadSampleRate, SamplePosition, SampleRate};
+
+/// Most receive antennas, in a recording, a radio or an estimator.
+pub(crate) const MAX_ANTENNAS: usize = 4;

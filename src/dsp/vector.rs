@@ -179,9 +179,11 @@ mod tests {
 
     #[test]
     fn samples_need_only_the_alignment_of_their_parts() {
-        let mut parts = vec![1.0_f32; 23];
+        #[repr(align(8))]
+        struct Aligned([f32; 23]);
+        let mut parts = Aligned([1.0; 23]);
         on_each_instruction_set(|| {
-            let samples: &mut [Complex32] = bytemuck::cast_slice_mut(&mut parts[1..]);
+            let samples: &mut [Complex32] = bytemuck::cast_slice_mut(&mut parts.0[1..]);
             add_scaled(Complex32::ZERO, &[Complex32::ONE; 11], samples);
             assert_eq!(energy(samples), 22.0);
         });

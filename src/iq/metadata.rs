@@ -7,8 +7,8 @@ use serde::Deserialize;
 use serde_json::Value;
 
 use super::error::Fault;
-use super::{Format, MAX_ANTENNAS, Overrides};
-use crate::dsp::SampleRate;
+use super::{Format, Overrides};
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::text;
 
 const MAX_METADATA_BYTES: u64 = 32 << 20;

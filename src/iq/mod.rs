@@ -19,9 +19,6 @@ pub(crate) use writer::Writer;
 
 use crate::dsp::SampleRate;
 
-/// Most interleaved channels in a recording.
-pub(crate) const MAX_ANTENNAS: usize = 4;
-
 /// What the samples of a recording mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Format {

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 use tempfile::{TempDir, tempdir};
 
 use super::*;
+use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::simd::on_each_instruction_set;
 use crate::dsp::testing::{assert_close, noise};
 use crate::outside_data::outside_data;

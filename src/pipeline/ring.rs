@@ -14,7 +14,7 @@ use ringbuf::traits::{Consumer, Observer, Producer, Split};
 use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 use super::Gap;
-use crate::iq::MAX_ANTENNAS;
+use crate::dsp::MAX_ANTENNAS;
 
 /// How long a thread sleeps before it looks whether the run has been stopped.
 pub(super) const NAP: Duration = Duration::from_millis(50);

@@ -9,7 +9,7 @@ use num_complex::Complex32;
 use super::input::Input;
 use super::ring::Block;
 use super::{Fault, Gap, Message, Session};
-use crate::iq::MAX_ANTENNAS;
+use crate::dsp::MAX_ANTENNAS;
 use crate::rx::{Event, Scanner, SsbMeasurement};
 
 /// A stretch to search, with a margin on both sides as far as the input has one.

@@ -3,9 +3,11 @@
 //! One transmitter cannot send both, so that is an error. Between transmitters it is allowed, and
 //! earns a warning where it is rarely meant.
 
+use num_integer::gcd;
+
 use super::section::{Located, Section};
 use super::ssb::Burst;
-use super::timetable::{Timetable, gcd};
+use super::timetable::Timetable;
 use super::{PlanError, PrachEntry, PrsResource};
 use crate::nr::tc_to_seconds;
 

@@ -19,6 +19,8 @@ mod timetable;
 
 use std::path::Path;
 
+use num_integer::gcd;
+
 pub(crate) use carrier::{Band, Carrier, RateTooLow};
 pub use error::PlanError;
 pub(crate) use occupancy::{Occupancy, Signal};
@@ -31,7 +33,6 @@ pub(crate) use timetable::{Timetable, Turn};
 use crate::dsp::SampleRate;
 use crate::nr::{FRAME_TC, SFN_COUNT};
 use section::{Document, Section};
-use timetable::gcd;
 
 const KEYS: &[&str] = &["carrier", "ssb", "prs", "prach"];
 const MAX_SSB_TABLES: usize = 256;

@@ -1,8 +1,10 @@
 //! The `[[prs]]` and `[[prs.resource]]` tables, and the schedule of each resource.
 
+use num_integer::lcm;
+
 use super::section::{Located, Section, TableKind};
 use super::ssb::Burst;
-use super::timetable::{Timetable, Turn, lcm};
+use super::timetable::{Timetable, Turn};
 use super::{Band, Carrier, PlanError, Search, read_power_db};
 use crate::nr::prs::{self, Comb, Mapping};
 use crate::nr::{self, Spacing};

@@ -2,13 +2,7 @@
 
 use std::ops::Range;
 
-pub(super) fn gcd(a: i64, b: i64) -> i64 {
-    if b == 0 { a } else { gcd(b, a % b) }
-}
-
-pub(super) fn lcm(a: i64, b: i64) -> i64 {
-    a / gcd(a, b) * b
-}
+use num_integer::gcd;
 
 /// One stretch, and what is particular to it.
 #[derive(Clone, Copy, Debug, PartialEq)]

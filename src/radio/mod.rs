@@ -32,7 +32,7 @@ use setup::{PortSetup, Setup};
 #[cfg(feature = "soapy")]
 pub use soapy::register_file_driver;
 use stream::Link;
-pub(crate) use stream::{Received, RxStream, TxStatus, TxStream};
+pub(crate) use stream::{Received, RxStream, TxStream};
 
 const TX_PORT: Port = Port { direction: Direction::Tx, channel: 0 };
 
@@ -75,6 +75,11 @@ impl Radio {
             setup.args.set(file::RECORD_FROM, file::LATER);
         }
         let live = !is_file || FileRadioSettings::from_args(&setup.args)?.pace == Pace::Wall;
+        tracing::info!(
+            "opening {}: {}",
+            profile.name(),
+            crate::text::printable(profile.description())
+        );
         let device = open_device(&setup.args)?;
         let link = Arc::new(Link { device, rate: request.rate, clock: OnceLock::new(), is_file });
         let radio = Self { link, profile: profile.clone(), request: request.clone(), live };
@@ -107,11 +112,6 @@ impl Radio {
         let ports = setup::choose_ports(&self.profile, &request)?;
         self.request = request;
         self.tune(&ports)
-    }
-
-    /// The radio's time at a sample of its streams.
-    pub(crate) fn time_ns_of(&self, sample: i64) -> i64 {
-        self.link.clock().time_ns(sample)
     }
 
     /// The sample nearest to a time of the radio's. The first read fixes the grid.

@@ -116,6 +116,7 @@ impl Profile {
     }
 
     /// All the profiles that are built in.
+    #[cfg(test)]
     pub(crate) fn built_in() -> Vec<Self> {
         let parse = |(name, toml)| Self::from_toml(name, toml).expect("a test reads each of them");
         BUILT_IN.map(parse).into()

@@ -4,8 +4,7 @@ use super::device::{Direction, Port, Result};
 use super::error::refuse;
 use super::profile::Frontend;
 use super::{DeviceArgs, Profile, TX_PORT};
-use crate::channel::MAX_ANTENNAS;
-use crate::dsp::SampleRate;
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 
 const MASTER_CLOCK_ARG: &str = "master_clock_rate";
 /// The share of a sample rate that a radio's digital filters leave flat.

@@ -5,6 +5,7 @@ use std::path::Path;
 use num_complex::Complex32;
 
 use super::device::{DeviceRx, DeviceTx};
+use super::stream::TxStatus;
 use super::*;
 use crate::channel::{Channel, ChannelSettings};
 use crate::dsp::SampleRate;
@@ -104,7 +105,7 @@ fn a_threaded_loopback_gives_the_channels_own_bits_and_records_from_its_origin()
         let (mut rx, mut tx) = (radio.rx_stream().unwrap(), radio.tx_stream().unwrap());
         rx.activate().unwrap();
         let (start, _) = receive(&mut rx, 2, 100, 100);
-        assert_eq!(radio.time_ns_of(start), EPOCH_NS);
+        assert_eq!(radio.sample_at(EPOCH_NS), start);
         assert_eq!(radio.sample_at(EPOCH_NS + 1_000_000_000), start + 30_720_000);
         let origin = start + ORIGIN as i64;
         tx.activate(origin).unwrap();

@@ -5,8 +5,8 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
-use super::MAX_ANTENNAS;
 use super::detector::Input;
+use crate::dsp::MAX_ANTENNAS;
 
 /// A stretch of consecutive samples in a buffer of fixed size.
 pub(super) struct History {

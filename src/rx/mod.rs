@@ -9,12 +9,11 @@ mod prach;
 mod prs;
 mod receiver;
 mod ssb;
+#[cfg(test)]
+mod tests;
 mod threshold;
 mod tracking;
 
 pub use measurement::*;
 pub use receiver::{Receiver, ReceiverError, ReceiverSettings, Synchronization};
 pub use ssb::{ScanError, ScanSettings, Scanner};
-
-/// Most receive antennas.
-pub(crate) const MAX_ANTENNAS: usize = 4;

@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
+use super::Event;
 use super::detector::{Context, Detector, Input};
 use super::history::{self, History};
 use super::prach::PrachDetector;
 use super::prs::PrsDetector;
 use super::ssb::{SsbDetector, SyncSearch};
-use super::{Event, MAX_ANTENNAS};
-use crate::dsp::SampleRate;
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::plan::{Band, Plan};
 
 /// Most samples, on all antennas, that one occasion may span: 1 GiB of buffer.

@@ -95,13 +95,20 @@ impl DelayTrack {
             };
             slopes.iter().filter(agrees).count() >= 3
         };
+        let confirmed = |slope: &Estimate, within: Estimate| {
+            // The log odds of no drift against this one. A steady slope is seldom anything but drift.
+            let doubt = ((slope.value - within.value).powi(2) - within.value.powi(2))
+                / (2.0 * within.variance);
+            let close = !within.differs_from(slope.value, 5.0);
+            if steady(slope) {
+                doubt < 4.0 && (close || (slope.value / within.value - 1.0).abs() < 0.1)
+            } else {
+                doubt < 0.0 && close
+            }
+        };
         let chosen = match within {
             Some(within) => slope
-                .filter(|slope| (slope.value - within.value).abs() < within.value.abs())
-                .filter(|slope| {
-                    !within.differs_from(slope.value, 5.0)
-                        || steady(slope) && (slope.value / within.value - 1.0).abs() < 0.1
-                })
+                .filter(|slope| confirmed(slope, within))
                 .or(within.differs_from(0.0, 5.0).then_some(within)),
             None => slope.filter(steady),
         };

@@ -1,8 +1,11 @@
 //! Runs the real binary in scratch folders.
 
 mod bad_input;
+mod captures;
 mod files;
 mod loopback;
+#[path = "../common/outside_data.rs"]
+mod outside_data;
 mod radio;
 mod scan;
 mod stopping;

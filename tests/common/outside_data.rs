@@ -11,7 +11,8 @@ pub fn outside_data(relative: &str) -> Option<PathBuf> {
         let test = std::thread::current();
         // Written directly, as the test harness hides `eprintln!` of a test that passes.
         let name = test.name().unwrap_or("a test");
-        writeln!(std::io::stderr(), "skipped {name}: NRPING_TEST_DATA is not set").unwrap();
+        let line = format!("skipped {name}: NRPING_TEST_DATA is not set\n");
+        std::io::stderr().write_all(line.as_bytes()).unwrap();
         return None;
     };
     let path = PathBuf::from(root).join(relative);

@@ -2,9 +2,11 @@
 
 mod timing;
 
+use num_integer::gcd;
+
 use super::search::read_expected_delay_ns;
 use super::section::{Section, TableKind, names};
-use super::timetable::{Timetable, gcd};
+use super::timetable::Timetable;
 use super::{Band, Carrier, PlanError, read_power_db};
 use crate::nr::prach::{
     FrequencyAllocation, PREAMBLE_COUNT, PreambleSet, PreambleTime, RestrictedSet, Waveform,

@@ -1,10 +1,12 @@
 //! The format and the times of PRACH occasions, from a configuration index or from explicit keys.
 
+use num_integer::lcm;
+
 use crate::nr::prach::{Configuration, Format, FrequencyAllocation, Table, Waveform};
 use crate::nr::{FRAME_TC, Numerology, SFN_COUNT, Spacing, tc_to_seconds};
 use crate::plan::error::alternatives;
 use crate::plan::section::{Section, names};
-use crate::plan::timetable::{Timetable, Turn, lcm};
+use crate::plan::timetable::{Timetable, Turn};
 use crate::plan::{Carrier, PlanError};
 
 const MAX_PERIOD_SLOTS: i64 = 10_000_000;

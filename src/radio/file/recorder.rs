@@ -6,7 +6,7 @@ use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::FileRadioSettings;
-use crate::channel::MAX_ANTENNAS;
+use crate::dsp::MAX_ANTENNAS;
 use crate::iq::{Format, RecordingError, Writer};
 use crate::radio::RadioError;
 use crate::radio::device::Result;

@@ -10,7 +10,8 @@ use num_complex::Complex32;
 use super::queue::SampleQueue;
 use super::recorder::bad_file;
 use super::{MTU, longest};
-use crate::channel::{ChannelTiming, MAX_ANTENNAS};
+use crate::channel::ChannelTiming;
+use crate::dsp::MAX_ANTENNAS;
 use crate::iq::{Chunk, Overrides, Reader};
 use crate::radio::device::Result;
 

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use super::{LATER, RECORD_FROM};
-use crate::channel::{ChannelSettings, Echo, MAX_ANTENNAS};
+use crate::channel::{ChannelSettings, Echo};
+use crate::dsp::MAX_ANTENNAS;
 use crate::radio::DeviceArgs;
 use crate::radio::device::Result;
 use crate::radio::error::refuse;

@@ -17,7 +17,7 @@ use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::{END_BURST, HAS_TIME, USAGE_PREFIX};
-use crate::channel::MAX_ANTENNAS;
+use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::convert;
 use crate::radio::device::{
     Device, DeviceRx, DeviceTx, Direction, Port, Quantity, Read, Result, Switch,

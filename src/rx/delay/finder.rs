@@ -55,24 +55,23 @@ impl PathFinder {
         }
     }
 
-    /// The delay and energy of the highest peak in `window_cycles`, without a fit.
-    pub(crate) fn strongest(
+    /// The delay and energy of the highest peak in `window_cycles`, and of the highest anywhere.
+    pub(crate) fn peaks(
         &mut self,
         response: &Response,
         window_cycles: &Range<f64>,
-    ) -> (f64, f64) {
+    ) -> [(f64, f64); 2] {
         self.update_profile(response, None);
-        self.peak_in(response, window_cycles)
+        [window_cycles, &period_around(response, window_cycles)]
+            .map(|range| self.peak_in(response, range))
     }
 
     /// All paths, if one lies in the window. Those outside it are fitted too, so that their
     /// sidelobes do not pass for a path inside.
     pub(crate) fn find(&mut self, response: &Response, search: &Search) -> Option<Fit> {
         let window = &search.window_cycles;
-        let (middle, period) =
-            ((window.start + window.end) / 2.0, response.aperture.period_cycles());
-        let everywhere = middle - period / 2.0..middle + period / 2.0;
-        let cells = response.aperture.subcarriers() as f64 * period;
+        let everywhere = period_around(response, window);
+        let cells = response.aperture.subcarriers() as f64 * (everywhere.end - everywhere.start);
         let further_threshold = threshold(FALSE_PATH, 1.0, cells, response.sums.len());
         let detected = |fit: &Fit| fit.paths().iter().any(|path| fit.admits(window, path.cycles));
 
@@ -135,6 +134,13 @@ impl PathFinder {
         let (cycles, power) = circular_peak(&self.profile, window_cycles);
         (cycles, power / response.aperture.elements() as f64)
     }
+}
+
+/// All the delays that `response` can tell apart, centred on `window_cycles`.
+fn period_around(response: &Response, window_cycles: &Range<f64>) -> Range<f64> {
+    let (middle, period) =
+        (window_cycles.start.midpoint(window_cycles.end), response.aperture.period_cycles());
+    middle - period / 2.0..middle + period / 2.0
 }
 
 /// The place and height of the highest peak of a profile that spans one cycle.

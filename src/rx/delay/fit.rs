@@ -8,8 +8,9 @@ use arrayvec::ArrayVec;
 use num_complex::Complex64;
 
 use super::pilots::Response;
+use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::hermitian::{Cholesky, Matrix, zeros};
-use crate::rx::{MAX_ANTENNAS, MAX_PATHS};
+use crate::rx::MAX_PATHS;
 
 /// Rounding in `f32` hides noise below this share of the total energy.
 const ROUNDING_FLOOR: f64 = 1e-6;
@@ -180,6 +181,16 @@ impl Fit {
         let elements = self.observations / self.antennas as f64;
         let freedom = elements - simpler.paths.len() as f64 - (self.antennas as f64 + 1.0) / 2.0;
         freedom * (simpler.log_determinant - self.log_determinant)
+    }
+
+    /// Whether it leaves more unexplained than `other`, with a price on each path that it uses.
+    pub(crate) fn is_worse_than(&self, other: &Self) -> bool {
+        const PRICE: f64 = 15.0;
+        let cost = |fit: &Self| {
+            -fit.observations * (1.0 + fit.signal_power() / fit.noise_power).ln()
+                + PRICE * fit.paths.len() as f64
+        };
+        cost(self) > cost(other) + PRICE
     }
 
     /// Power of one element on one antenna, less the noise that the fit took up.

@@ -17,4 +17,4 @@ mod tests;
 pub(super) use aperture::{Comb, alias_period_cycles};
 pub(super) use finder::{PathFinder, Search, circular_peak};
 pub(super) use fit::{Fit, FittedPath};
-pub(super) use pilots::{Basis, Motion, MotionEstimate, Pilots, Response, blank_spurs};
+pub(super) use pilots::{Basis, Motion, MotionEstimate, Pilots, Response, SPUR_RATIO, blank_spurs};

@@ -6,16 +6,16 @@ use arrayvec::ArrayVec;
 use num_complex::{Complex32, Complex64};
 
 use super::aperture::{Aperture, Comb, MAX_COMBS};
-use super::fit::Fit;
+use super::fit::{Fit, FittedPath};
+use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::hermitian::{Matrix, zeros};
-use crate::dsp::mix::{Tone, add_tone, mix, mix_add, phasor, to_f32};
+use crate::dsp::mix::{Tone, add_tone, mix, mix_add};
 use crate::dsp::vector::{energy, inner_product, largest, powers, tone_moments};
-use crate::rx::MAX_ANTENNAS;
 use crate::rx::tracking::Estimate;
 
 /// An element this many times stronger than its row's mean is a spur or a DC offset. Noise or
 /// fading gets there once in 10^7 elements.
-const SPUR_RATIO: f64 = 16.0;
+pub(crate) const SPUR_RATIO: f64 = 16.0;
 
 /// How a signal changes from symbol to symbol.
 #[derive(Clone, Copy, Debug, Default)]
@@ -195,13 +195,21 @@ impl Pilots {
     /// One Gauss-Newton step from `motion`, under which `fit` was made. A single symbol shows none.
     pub(crate) fn estimate_motion(&self, fit: &Fit, motion: Motion) -> Option<MotionEstimate> {
         let (basis, centre) = (self.basis(), (self.subcarriers as f64 - 1.0) / 2.0);
-        let power = fit.signal_power() * self.values.len() as f64;
+        // In a staggered comb, wrong motion shows as paths at the comb's aliases, and those would
+        // explain it away. So only the paths that one symbol can tell apart take part.
+        let reach = 0.5 / self.rows.iter().map(|row| row.comb.stride).max()? as f64;
+        let strongest = fit.strongest()?.cycles;
+        let paths =
+            || fit.paths().iter().filter(move |path| (path.cycles - strongest).abs() < reach);
+        let share = paths().map(FittedPath::power).sum::<f64>()
+            / fit.paths().iter().map(FittedPath::power).sum::<f64>();
+        let power = share * fit.signal_power() * self.values.len() as f64;
         let (mut slopes, mut weights) = ([0.0; 2], [0.0; 2]);
         let (mut apart, mut together) = (0.0, Complex64::ZERO);
         for &row in &self.rows {
             let [mut plain, mut weighted] = [Complex64::ZERO; 2];
             for (antenna, values) in self.values.iter().enumerate() {
-                for path in fit.paths() {
+                for path in paths() {
                     let tone = basis
                         .tone(row.comb, row.time_s, path.cycles, motion)
                         .times(path.gains[antenna]);

@@ -2,10 +2,11 @@
 //! root found is cancelled before the next is sought.
 
 use arrayvec::ArrayVec;
-use num_complex::Complex32;
+use num_complex::{Complex32, Complex64};
 
 use super::zones::RootZones;
 use crate::dsp::fft::{Fft, fast_len};
+use crate::dsp::mix::{phasor, to_f64};
 use crate::dsp::vector::{energy, largest, multiply_add, multiply_conj, peak, weighted_powers};
 use crate::nr::prach::{PREAMBLE_COUNT, PreambleSet};
 use crate::rx::MAX_PATHS;
@@ -15,7 +16,7 @@ use crate::rx::delay::{
 use crate::rx::threshold::threshold;
 
 /// The chance that an occasion of noise gives a preamble. TS 38.104 8.4.1 allows 0.1 %.
-const FALSE_ALARM: f64 = 7e-4;
+const FALSE_ALARM: f64 = 4e-4;
 /// The chance that noise adds a preamble to one that is there.
 const FALSE_COMPANION: f64 = 1e-6;
 /// Preambles mask each other, so one this doubtful is cancelled on trial and judged afterwards.
@@ -23,6 +24,7 @@ const FALSE_TRIAL: f64 = 0.02;
 /// The least share of a peak's power that a profile's nearest sample shows.
 const SAMPLING_LOSS: f64 = 0.76;
 const MAX_FOUND: usize = 32;
+const MAX_ROUNDS: usize = 10;
 
 /// The paths of all the preambles of one root.
 #[derive(Clone, Debug)]
@@ -141,14 +143,21 @@ impl Correlator {
 
     /// Finds the remaining roots, fits each again with all others cancelled, and drops the doubtful.
     pub(super) fn finish(&mut self) {
-        while self.find_next() {}
-        for _ in 0..if self.found.len() > 1 { 3 } else { 0 } {
-            let earlier = self.found.take();
-            for found in earlier {
+        // What the first, rough fits leave behind can hide a weak root, so look again after each round.
+        let mut rounds_left = 0;
+        for _ in 0..MAX_ROUNDS {
+            while self.find_next() {
+                rounds_left = 3;
+            }
+            if rounds_left == 0 {
+                break;
+            }
+            rounds_left -= 1;
+            for found in self.found.take() {
                 self.add_model(&found, 1.0);
-                let refitted =
-                    found.fit.strongest().and_then(|path| self.fit(found.root, path.cycles));
-                if let Some(refitted) = refitted {
+                if let Some(refitted) =
+                    found.fit.strongest().and_then(|path| self.fit(found.root, path.cycles))
+                {
                     self.add_model(&refitted, -1.0);
                     self.found.push(refitted);
                 }
@@ -159,6 +168,19 @@ impl Correlator {
         self.found.retain(|found| {
             found.significance > if found.significance == best { first } else { further }
         });
+    }
+
+    /// The power that one more path at `cycles` on `root` would have.
+    pub(super) fn unfitted_power(&self, root: usize, cycles: f64) -> f64 {
+        let gain = |values: &Vec<Complex32>| {
+            let terms = (0..).zip(values).zip(&self.roots[root].sequence);
+            terms
+                .map(|((k, value), sent)| {
+                    to_f64(value * sent.conj()) * phasor(f64::from(k) * cycles)
+                })
+                .sum::<Complex64>()
+        };
+        self.remainder.iter().map(|values| (gain(values) / self.len() as f64).norm_sqr()).sum()
     }
 
     /// All paths on `root`, if there is one near `cycles`.

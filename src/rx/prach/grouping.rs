@@ -28,12 +28,12 @@ pub(super) struct Preamble {
 }
 
 /// The preambles of `fit`, strongest first. They are known to be `shift` whole subcarriers off, and
-/// `power_at` gives the power that a path at any delay would have.
+/// `unfitted_power` gives the power that one more path at any delay would have.
 pub(super) fn group(
     root: &RootZones,
     fit: &Fit,
     shift: i32,
-    power_at: impl Fn(f64) -> f64,
+    unfitted_power: impl Fn(f64) -> f64,
 ) -> ArrayVec<Preamble, MAX_PATHS> {
     let cell = (root.sequence.len() as f64).recip();
     let apart = |a: f64, b: f64| wrap(a - b, -0.5);
@@ -41,6 +41,10 @@ pub(super) fn group(
     paths.sort_unstable_by(|a, b| b.power().total_cmp(&a.power()));
     let total: f64 = paths.iter().map(|path| path.power()).sum();
 
+    let power_at = |cycles: f64| {
+        let fitted = paths.iter().find(|path| apart(path.cycles, cycles).abs() < 0.6 * cell);
+        fitted.map_or_else(|| unfitted_power(cycles), |path| path.power())
+    };
     let zone_of =
         |path: &FittedPath| root.zone_of(path.cycles - f64::from(shift) * root.offset_cycles);
 
@@ -70,22 +74,10 @@ pub(super) fn group(
             }
             continue;
         }
-        // Leakage between subcarriers puts a pair of side peaks around each path.
-        let leaks_from = |parent: &&FittedPath| {
-            (-SIDE_PEAKS..=SIDE_PEAKS)
-                .filter(|&m| m != 0)
-                .map(|m| f64::from(m) * root.offset_cycles)
-                .any(|side| {
-                    apart(path.cycles, parent.cycles + side).abs() < 0.6 * cell
-                        && power_at(parent.cycles - side) > 0.08 * path.power()
-                })
-        };
+        let leaks_from = |parent: &&FittedPath| is_side_peak(root, fit, parent, path, power_at);
         if let Some((zone, delay_cycles)) = zone
             && path.power() >= DYNAMIC_RANGE * paths[0].power()
-            && !paths[..rank]
-                .iter()
-                .filter(|parent| parent.power() > 1.2 * path.power())
-                .any(leaks_from)
+            && !paths[..rank].iter().any(leaks_from)
         {
             preambles.push(Preamble {
                 index: zone.preamble,
@@ -98,4 +90,31 @@ pub(super) fn group(
         }
     }
     preambles
+}
+
+/// Whether `path` is leakage of `parent`. An offset of ε subcarriers puts a peak of relative
+/// amplitude |ε/(ε − m)| at m times the root's d_u, for every m, so the others must be there too.
+fn is_side_peak(
+    root: &RootZones,
+    fit: &Fit,
+    parent: &FittedPath,
+    path: &FittedPath,
+    power_at: impl Fn(f64) -> f64,
+) -> bool {
+    let len = root.sequence.len() as f64;
+    let side = |m: f64| parent.cycles + m * root.offset_cycles;
+    let ratio = (path.power() / parent.power()).sqrt();
+    let noise = (fit.noise_power() / len / parent.power()).sqrt();
+    let agrees = |offset: f64, m: f64| {
+        let expected = (offset / (offset - m)).abs();
+        ((power_at(side(m)) / parent.power()).sqrt() - expected).abs()
+            < 0.3 * expected + 2.5 * noise
+    };
+    let orders = (-SIDE_PEAKS..=SIDE_PEAKS).filter(|&m| m != 0).map(f64::from);
+    orders.filter(|&m| wrap(path.cycles - side(m), -0.5).abs() < 0.6 / len).any(|m| {
+        let offsets = [m * ratio / (ratio + 1.0), m * ratio / (ratio - 1.0)];
+        offsets.into_iter().any(|offset| {
+            offset.abs() < 0.6 && [-m, 1.0, -1.0].into_iter().all(|m| agrees(offset, m))
+        })
+    })
 }

@@ -8,6 +8,7 @@ mod correlator;
 mod grouping;
 mod offset;
 mod reader;
+mod tone;
 mod zones;
 
 use std::ops::Range;
@@ -85,7 +86,7 @@ impl PrachDetector {
         context: &Context,
     ) -> PrachMeasurement {
         let PrachOccasion { start_tc, sfn, slot, time_occasion, .. } = self.occasion;
-        let delay_s = arrival.delay_s.value - drift.value * self.middle_s();
+        let delay_s = arrival.delay_s.value - drift.value * arrival.middle_s;
         PrachMeasurement {
             entry: self.index,
             preamble: arrival.preamble,
@@ -97,17 +98,11 @@ impl PrachDetector {
                 delay_ns: (delay_s - context.wander_s(start_tc)) * 1e9,
             },
             sample: context.position(start_tc, delay_s),
-            sigma_ns: (arrival.delay_s.variance + drift.variance * self.middle_s().powi(2)).sqrt()
+            sigma_ns: (arrival.delay_s.variance + drift.variance * arrival.middle_s.powi(2)).sqrt()
                 * 1e9,
             snr_db: arrival.snr_db,
             ambiguous: arrival.ambiguous,
         }
-    }
-
-    /// From the start of the occasion to the middle of its repetitions.
-    fn middle_s(&self) -> f64 {
-        let time = self.occasion.time;
-        tc_to_seconds(time.body_start_tc().midpoint(time.end_tc()) - time.start_tc)
     }
 }
 
@@ -149,7 +144,7 @@ impl Detector for PrachDetector {
                 (first_hz, self.expected_s, self.track.drift().value),
             );
             if let [only] = &arrivals[..] {
-                self.track.update(tc_to_seconds(start_tc) + self.middle_s(), only.delay_s, None);
+                self.track.update(tc_to_seconds(start_tc) + only.middle_s, only.delay_s, None);
             } else if arrivals.is_empty() && whole && !self.entry.preambles.is_empty() {
                 emit(Event::Miss(Miss { source: Source::Prach { entry: self.index }, sfn, slot }));
             }

@@ -10,13 +10,13 @@ use num_complex::{Complex32, Complex64};
 use super::zones::RootZones;
 use crate::dsp::mix::{Tone, mix, phasor, to_f32, to_f64};
 use crate::dsp::vector::{energy, inner_product};
-use crate::rx::delay::{Fit, FittedPath, blank_spurs};
+use crate::rx::delay::{Fit, FittedPath};
 use crate::rx::offset_meter::OffsetMeter;
 use crate::rx::threshold::threshold;
 use crate::rx::tracking::Estimate;
 
 /// Subcarriers read beyond either end of a preamble.
-pub(super) const GUARD: usize = 4;
+pub(super) const GUARD: usize = 8;
 /// The log-likelihood ratio at which an edge counts as seen.
 const EDGE_EVIDENCE: f64 = 5.0;
 /// The chance that two repetitions of noise seem to agree.
@@ -32,16 +32,11 @@ pub(super) fn inner(band: &[Complex32]) -> &[Complex32] {
 pub(super) struct OffsetEstimator {
     meter: OffsetMeter,
     model: Vec<Complex32>,
-    powers: Vec<f32>,
 }
 
 impl OffsetEstimator {
     pub(super) fn new(len: usize) -> Self {
-        Self {
-            meter: OffsetMeter::new(len),
-            model: vec![Complex32::ZERO; len],
-            powers: vec![0.0; len + 2 * GUARD],
-        }
+        Self { meter: OffsetMeter::new(len), model: vec![Complex32::ZERO; len] }
     }
 
     fn set_model(&mut self, root: &RootZones, path: &FittedPath, antenna: usize) {
@@ -96,11 +91,9 @@ impl OffsetEstimator {
 
     /// From two single repetitions, whatever they hold. It finds an offset at which the mean of all
     /// repetitions has cancelled itself.
-    pub(super) fn blindly(&mut self, first: &mut Bands, second: &mut Bands) -> Option<f64> {
+    pub(super) fn blindly(&self, first: &Bands, second: &Bands) -> Option<f64> {
         let (mut together, mut apart) = (Complex64::ZERO, 0.0);
-        for (first, second) in first.iter_mut().zip(second) {
-            blank_spurs(first, &mut self.powers);
-            blank_spurs(second, &mut self.powers);
+        for (first, second) in first.iter().zip(second) {
             together += inner_product(inner(second), inner(first));
             apart += energy(inner(first)) * energy(inner(second)) / self.model.len() as f64;
         }
@@ -109,13 +102,22 @@ impl OffsetEstimator {
     }
 }
 
-/// By how many whole subcarriers the band of `path` is shifted, if its edges are clear enough to tell.
+/// What the edges of a preamble's band say of its offset in whole subcarriers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Edges {
+    /// Both show this offset.
+    At(i32),
+    /// They lean towards this offset.
+    Suggest(i32),
+    Unclear,
+}
+
 pub(super) fn whole_subcarriers(
     bands: &Bands,
     root: &RootZones,
     path: &FittedPath,
     noise_power: f64,
-) -> Option<i32> {
+) -> Edges {
     let len = root.sequence.len() as i32;
     // The log-likelihood ratio that subcarrier k holds the path and is not empty.
     let evidence = |k: i32| {
@@ -134,14 +136,20 @@ pub(super) fn whole_subcarriers(
             if shift > 0 { (len..len + shift, 0..shift) } else { (shift..0, len + shift..len) };
         (filled.map(evidence).sum::<f64>(), -emptied.map(evidence).sum::<f64>())
     };
-    let shifts = (1 - GUARD as i32..GUARD as i32)
+    let shifts = (-(GUARD as i32)..=GUARD as i32)
         .filter(|&shift| shift != 0)
         .map(|shift| (shift, edges(shift)));
-    let (shift, (filled, emptied)) =
-        shifts.max_by(|(_, a), (_, b)| (a.0 + a.1).total_cmp(&(b.0 + b.1)))?;
-    if filled.min(emptied) > EDGE_EVIDENCE {
-        Some(shift)
-    } else {
-        (filled + emptied < -EDGE_EVIDENCE).then_some(0)
+    match shifts.max_by(|(_, a), (_, b)| (a.0 + a.1).total_cmp(&(b.0 + b.1))) {
+        // At the end of the guard, the band may go on further than was read.
+        Some((shift, (filled, emptied)))
+            if filled.min(emptied) > EDGE_EVIDENCE && shift.abs() < GUARD as i32 =>
+        {
+            Edges::At(shift)
+        }
+        Some((shift, (filled, emptied))) if filled + emptied > EDGE_EVIDENCE => {
+            Edges::Suggest(shift)
+        }
+        Some((_, (filled, emptied))) if filled + emptied < -EDGE_EVIDENCE => Edges::At(0),
+        _ => Edges::Unclear,
     }
 }

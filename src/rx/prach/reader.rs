@@ -7,12 +7,12 @@ use num_complex::Complex32;
 
 use super::correlator::{Correlator, RootFit};
 use super::grouping::{Preamble, group};
-use super::offset::{self, GUARD, OffsetEstimator, inner};
+use super::offset::{self, Edges, GUARD, OffsetEstimator, inner};
+use super::tone::cancel_tones;
+use super::zones::offset_reach;
 use crate::dsp::SampleRate;
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
-use crate::dsp::mix::Tone;
-use crate::dsp::vector::{multiply_conj, tone_moments};
-use crate::nr::prach::{PREAMBLE_COUNT, PreambleTime, RestrictedSet};
+use crate::nr::prach::{PREAMBLE_COUNT, PreambleTime};
 use crate::nr::tc_to_seconds;
 use crate::plan::PrachEntry;
 use crate::rx::MAX_PATHS;
@@ -22,16 +22,18 @@ use crate::rx::tracking::Estimate;
 
 /// An offset that turns a preamble by less than this many cycles from end to end is left alone.
 const TOLERATED_TURN: f64 = 0.003;
-/// From this fraction of a subcarrier on, an offset a whole subcarrier further is as plausible.
-const AMBIGUOUS_FRACTION: f64 = 0.25;
+/// An offset this far beyond what its set bears, in subcarriers, may as well be a whole one further.
+const AMBIGUOUS_FRACTION: f64 = 0.15;
 const MAX_READS: usize = 5;
 
 /// One preamble that was found.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Arrival {
     pub(super) preamble: u8,
-    /// At the middle of the repetitions.
+    /// At the middle of the window.
     pub(super) delay_s: Estimate,
+    /// From the start of the preamble to there.
+    pub(super) middle_s: f64,
     pub(super) snr_db: f64,
     pub(super) ambiguous: bool,
 }
@@ -58,7 +60,8 @@ pub(super) struct OccasionReader {
     rate_hz: f64,
     spacing_hz: f64,
     repetitions: usize,
-    unrestricted: bool,
+    /// See [`offset_reach`].
+    reach: i32,
     zone_s: Range<f64>,
     demodulator: Demodulator,
     /// For each antenna: the mean of the even repetitions, of the odd ones, and of all.
@@ -67,8 +70,7 @@ pub(super) struct OccasionReader {
     estimator: OffsetEstimator,
     /// The fraction that the last preamble showed.
     last_fraction: f64,
-    /// For each antenna, the subcarriers over a root's sequence.
-    responses: Vec<Vec<Complex32>>,
+    powers: Vec<f32>,
 }
 
 impl OccasionReader {
@@ -83,7 +85,7 @@ impl OccasionReader {
             rate_hz: rate.hz(),
             spacing_hz,
             repetitions: entry.waveform.format().repetitions().into(),
-            unrestricted: entry.set.restricted_set == RestrictedSet::Unrestricted,
+            reach: offset_reach(&entry.set),
             demodulator: Demodulator::new(rate, entry.waveform.scs_hz(), len + 2 * GUARD),
             bands: [(); 3].map(|()| vec![vec![Complex32::ZERO; len + 2 * GUARD]; antennas]),
             correlator: Correlator::new(
@@ -94,7 +96,7 @@ impl OccasionReader {
             zone_s,
             estimator: OffsetEstimator::new(len),
             last_fraction: 0.0,
-            responses: vec![vec![Complex32::ZERO; len]; antennas],
+            powers: vec![0.0; len + 2 * GUARD],
         }
     }
 
@@ -116,20 +118,27 @@ impl OccasionReader {
         let mut arrivals = ArrayVec::new();
         let Some(view) = self.settle(&place, tc_to_seconds(time.cp_tc)) else { return arrivals };
         self.correlator.finish();
+        let middle_s = tc_to_seconds(time.body_start_tc().midpoint(time.end_tc()) - time.start_tc);
 
-        for index in 0..self.correlator.found.len() {
-            let found = self.correlator.found[index].clone();
-            for preamble in self.preambles(&found) {
-                let unsure = self.unrestricted && self.shift(&found, &preamble.strongest).is_none();
+        for found in &self.correlator.found {
+            for preamble in self.preambles(found) {
+                let beyond =
+                    (f64::from(preamble.offset) + view.fraction).abs() - f64::from(self.reach);
+                let ambiguous = match self.edges(found, &preamble.strongest) {
+                    Edges::At(_) => false,
+                    Edges::Suggest(offset) => offset != preamble.offset,
+                    Edges::Unclear => beyond > AMBIGUOUS_FRACTION,
+                };
                 let arrival = Arrival {
                     preamble: preamble.index,
+                    middle_s: middle_s + view.window_s - preamble.delay_cycles / self.spacing_hz,
                     delay_s: Estimate {
                         value: expected_s + preamble.delay_cycles / self.spacing_hz,
                         variance: (preamble.sigma_cycles / self.spacing_hz).powi(2),
                     },
                     snr_db: found.fit.snr_db()
                         + 10.0 * (preamble.share / self.repetitions as f64).log10(),
-                    ambiguous: unsure && view.fraction.abs() > AMBIGUOUS_FRACTION,
+                    ambiguous,
                 };
                 if arrivals.iter().all(|known: &Arrival| known.preamble != arrival.preamble) {
                     arrivals.push(arrival);
@@ -190,7 +199,12 @@ impl OccasionReader {
             }
             if next == view {
                 break;
-            } else if !self.look(place, next) {
+            }
+            // Another preamble can sit where a side peak would. Retuning then makes matters worse.
+            let moved = next.window_s != view.window_s;
+            if !self.look(place, next)
+                || !moved && self.correlator.found[0].fit.is_worse_than(&found.fit)
+            {
                 return self.look(place, view).then_some(view);
             }
             view = next;
@@ -213,7 +227,7 @@ impl OccasionReader {
             return None;
         }
         self.demodulate(place, plain, 1);
-        let [first, second, _] = &mut self.bands;
+        let [first, second, _] = &self.bands;
         let fraction = self
             .estimator
             .blindly(first, second)
@@ -250,12 +264,12 @@ impl OccasionReader {
             };
             for (samples, band) in place.input.antennas.iter().zip(bands) {
                 self.demodulator.read(samples, window, band);
+                cancel_tones(band, (place.body - start) / period, &mut self.powers);
             }
         }
     }
 
-    /// The whole subcarriers by which a path of an unrestricted set is off, if that shows.
-    fn shift(&self, found: &RootFit, path: &FittedPath) -> Option<i32> {
+    fn edges(&self, found: &RootFit, path: &FittedPath) -> Edges {
         // Other preambles lie on the same subcarriers.
         let rivals = self
             .correlator
@@ -265,7 +279,7 @@ impl OccasionReader {
             .map(FittedPath::power)
             .sum::<f64>()
             - path.power();
-        let noise_power = found.fit.noise_power() + rivals.max(0.0) / self.responses.len() as f64;
+        let noise_power = found.fit.noise_power() + rivals.max(0.0) / self.bands[2].len() as f64;
         offset::whole_subcarriers(
             &self.bands[2],
             &self.correlator.roots[found.root],
@@ -274,24 +288,14 @@ impl OccasionReader {
         )
     }
 
-    fn preambles(&mut self, found: &RootFit) -> ArrayVec<Preamble, MAX_PATHS> {
+    fn preambles(&self, found: &RootFit) -> ArrayVec<Preamble, MAX_PATHS> {
         let root = &self.correlator.roots[found.root];
-        for (response, band) in self.responses.iter_mut().zip(&self.bands[2]) {
-            multiply_conj(inner(band), &root.sequence, response);
-        }
-        let power_at = |cycles: f64| {
-            let gain = |response: &Vec<Complex32>| {
-                tone_moments(Tone::new(0.0, cycles), response)[0] / response.len() as f64
-            };
-            self.responses.iter().map(|response| gain(response).norm_sqr()).sum()
+        // One shift serves the root: its echoes are too weak to show their own. Within a restricted
+        // set's reach the zones account for it.
+        let shift = match found.fit.strongest().map(|path| self.edges(found, path)) {
+            Some(Edges::At(shift)) if shift.abs() > self.reach => shift,
+            _ => 0,
         };
-        // One shift serves the root: its echoes are too weak to show their own.
-        let strongest = found.fit.strongest().filter(|_| self.unrestricted);
-        group(
-            root,
-            &found.fit,
-            strongest.and_then(|path| self.shift(found, path)).unwrap_or(0),
-            power_at,
-        )
+        group(root, &found.fit, shift, |cycles| self.correlator.unfitted_power(found.root, cycles))
     }
 }

@@ -37,6 +37,15 @@ pub(super) fn wrap(cycles: f64, start: f64) -> f64 {
     start + (cycles - start).rem_euclid(1.0)
 }
 
+/// The whole subcarriers of offset up to which a set keeps its preambles apart (TS 38.211 6.3.3.1).
+pub(super) fn offset_reach(set: &PreambleSet) -> i32 {
+    match set.restricted_set {
+        RestrictedSet::Unrestricted => 0,
+        RestrictedSet::TypeA => 1,
+        RestrictedSet::TypeB => 2,
+    }
+}
+
 impl RootZones {
     /// Each zone holds the `delays_cycles`. Profiles have `profile_len` samples.
     pub(super) fn new(
@@ -48,12 +57,7 @@ impl RootZones {
         let len = set.length.elements();
         let mut sequence = vec![Complex32::ZERO; len];
         root.fill(0, &mut sequence);
-        // A restricted set keeps these zones of all its preambles apart (TS 38.211 6.3.3.1).
-        let reach = match set.restricted_set {
-            RestrictedSet::Unrestricted => 0,
-            RestrictedSet::TypeA => 1,
-            RestrictedSet::TypeB => 2,
-        };
+        let reach = offset_reach(set);
         let offset_cycles = f64::from(root.inverse) / len as f64;
         let zones_of = |(preamble, &shift): (u8, &u16)| {
             (-reach..=reach).map(move |offset| {

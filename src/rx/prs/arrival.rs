@@ -82,7 +82,7 @@ pub(super) struct Job {
     pub(super) arrival: Option<Arrival>,
     /// It has yet to be measured with its rivals as they now stand.
     pub(super) stale: bool,
-    /// The view in which it was last sought.
+    /// The view in which it was last sought, unless that was in many.
     pub(super) view: Option<View>,
 }
 
@@ -164,7 +164,7 @@ impl Job {
     /// Whether `other` should be measured again, now that this one's arrival is better known.
     pub(super) fn disturbs(&self, other: &Self) -> bool {
         let shares = || other.occasion.symbols().any(|symbol| self.shares_elements(other, symbol));
-        other.view.is_some_and(|view| self.leaks_into(other, view))
+        other.view.is_none_or(|view| self.leaks_into(other, view))
             || self.arrival.as_ref().is_some_and(|arrival| !arrival.is_negligible()) && shares()
     }
 }

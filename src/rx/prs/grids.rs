@@ -8,7 +8,6 @@ use num_integer::gcd;
 use super::arrival::{Arrival, Job, View};
 use crate::dsp::SampleRate;
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
-use crate::dsp::mix::{Tone, mix_in_place};
 use crate::dsp::ofdm::{Placement, Synthesiser};
 use crate::dsp::vector::{add_scaled, multiply_add};
 use crate::nr::prs::Comb;
@@ -138,8 +137,9 @@ impl Grids {
             let expected = self.expect(context, rival, arrival, symbol, antenna);
             // Both combs meet again after their least common multiple.
             let period = stride * their_stride / gcd(stride, their_stride);
-            let meets =
-                |k: &usize| (k - first) % stride == 0 && (k - their_first) % their_stride == 0;
+            let meets = |k: &usize| {
+                (k - first).is_multiple_of(stride) && (k - their_first).is_multiple_of(their_stride)
+            };
             let Some(start) = (first.max(their_first)..).take(period).find(meets) else { continue };
             let ours = elements.iter_mut().skip((start - first) / stride).step_by(period / stride);
             let theirs = expected

@@ -164,7 +164,9 @@ impl Detector for PrsDetector {
 
 /// Makes the measurement, and carries frequency and clock rate over to the next occasion.
 fn report(job: &mut Job, arrival: &Arrival, context: &Context) -> PrsMeasurement {
-    let (occasion, mean_time_s) = (job.occasion, arrival.basis.mean_time_s);
+    // The windows read the signal a little before the middle of each symbol.
+    let mean_time_s = arrival.basis.mean_time_s + arrival.view.window_s - arrival.spread_s().start;
+    let occasion = job.occasion;
     let middle_s = Estimate {
         value: arrival.delay_s(arrival.first.cycles),
         variance: (arrival.first.sigma_cycles / arrival.basis.spacing_hz).powi(2),

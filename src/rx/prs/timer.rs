@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::arrival::{Arrival, Job, View};
@@ -18,6 +19,8 @@ use crate::rx::tracking::Estimate;
 const FALSE_ALARM: f64 = 1e-6;
 /// The frequency errors that a search covers, in subcarrier spacings either way.
 const CFO_REACH: f64 = 0.4;
+/// The frequencies that this takes for twelve symbols with the extended prefix.
+const MAX_FREQUENCIES: usize = 25;
 /// A frequency error this small, in subcarrier spacings, leaks less than −49 dB.
 const TOLERATED_CFO: f64 = 0.002;
 /// The delays that one FFT window covers in a search, in symbols. At their edges it loses 1 dB.
@@ -32,6 +35,14 @@ struct Guess {
     cfo_hz: Estimate,
     /// How many frequencies it was chosen from.
     searches: usize,
+}
+
+/// The delay and energy of the highest peak at one frequency, inside the window and anywhere.
+struct Peaks {
+    cfo_hz: Estimate,
+    searches: usize,
+    inside: (f64, f64),
+    anywhere: (f64, f64),
 }
 
 /// The occasion being measured, among the others of its run.
@@ -134,7 +145,10 @@ impl Timer {
         self.grids.set_cancelled(input, context, &mut jobs[index], false);
         self.gathered = None;
         let scene = &mut Scene { input, context, jobs, members, index };
-        let (job, window_s) = (scene.job(), self.unambiguous_window_s(scene.job()));
+        let job = scene.job();
+        let expected_s =
+            job.resource.search.expected_delay_ns * 1e-9 + context.wander_s(job.occasion.start_tc);
+        let window_s = self.unambiguous_window_s(job, expected_s);
 
         let assumed_hz = Estimate {
             value: self.shared.map_or(context.likely_cfo_hz(), |view| view.cfo_hz),
@@ -149,8 +163,6 @@ impl Timer {
         let narrow = (window_s.end - window_s.start) * self.spacing_hz <= SEARCH_STEP;
         let earlier_s = job.arrival.as_ref().map(|earlier| earlier.spread_s().start);
         let predicted_s = job.track.predict_s(crate::nr::tc_to_seconds(job.occasion.start_tc));
-        let expected_s =
-            job.resource.search.expected_delay_ns * 1e-9 + context.wander_s(job.occasion.start_tc);
         let delay_s = earlier_s.or(predicted_s).filter(|delay_s| window_s.contains(delay_s));
         let delay_s = delay_s.or(narrow.then_some(expected_s.clamp(window_s.start, window_s.end)));
         let misses = job.track.misses() as usize;
@@ -160,34 +172,57 @@ impl Timer {
         if let Some(delay_s) = delay_s.filter(|_| informed || !every_frequency) {
             match self.settle(scene, &window_s, Guess { delay_s, cfo_hz, searches: 1 }) {
                 Some(arrival) if !arrival.seen.is_some_and(|seen| seen.incoherent) => {
-                    return Some(self.keep(arrival));
+                    return self.confirm(scene, arrival);
                 }
                 Some(_) => every_frequency = true,
                 None if narrow && !every_frequency => return None,
                 None => {}
             }
         }
-        let guess = self.search(scene, &window_s, assumed_hz.value, every_frequency)?;
-        self.settle(scene, &window_s, guess).map(|arrival| self.keep(arrival))
-    }
-
-    fn keep(&mut self, arrival: Arrival) -> Arrival {
-        self.shared.get_or_insert(arrival.view);
-        arrival
-    }
-
-    /// The job's window, cut to what its stagger can tell apart.
-    fn unambiguous_window_s(&self, job: &Job) -> Range<f64> {
-        let period = alias_period_cycles(job.occasion.symbols().map(|symbol| job.comb(symbol)));
-        if period < 1.0 {
-            around(
-                &job.window_s,
-                job.window_s.start.midpoint(job.window_s.end),
-                period / 2.0 / self.spacing_hz,
-            )
-        } else {
-            job.window_s.clone()
+        let arrival = self.acquire(scene, &window_s, assumed_hz.value, every_frequency);
+        if arrival.is_none() && !narrow {
+            scene.jobs[index].view = None;
         }
+        self.confirm(scene, arrival?)
+    }
+
+    /// Keeps `arrival`, unless it is a glimpse of a signal that is a whole symbol early or late.
+    /// Such a signal shows through the prefix at the same delay.
+    fn confirm(&mut self, scene: &mut Scene, arrival: Arrival) -> Option<Arrival> {
+        if scene.job().track.predict_s(0.0).is_none() {
+            let cycles = arrival.fit.strongest()?.cycles;
+            let [here, early, late] = [0.0, -1.0, 1.0].map(|symbols| {
+                self.gather(
+                    scene,
+                    View {
+                        window_s: arrival.view.window_s + symbols / self.spacing_hz,
+                        ..arrival.view
+                    },
+                );
+                self.pilots.combine(arrival.motion, &mut self.response);
+                Self::finder(&mut self.finders, scene.job())
+                    .peaks(&self.response, &(cycles..cycles))[0]
+                    .1
+            });
+            scene.jobs[scene.index].view = Some(arrival.view);
+            if early.max(late) > 2.0 * here {
+                return None;
+            }
+        }
+        self.shared.get_or_insert(arrival.view);
+        Some(arrival)
+    }
+
+    /// The job's window, shrunk about the expected delay to what its stagger can tell apart.
+    fn unambiguous_window_s(&self, job: &Job, expected_s: f64) -> Range<f64> {
+        let Range { start, end } = job.window_s;
+        let period = alias_period_cycles(job.occasion.symbols().map(|symbol| job.comb(symbol)));
+        // Beyond one whole symbol, the FFT windows tell delays apart.
+        let scale =
+            if period < 1.0 { (period / self.spacing_hz / (end - start)).min(1.0) } else { 1.0 };
+        let pivot =
+            if (start..end).contains(&expected_s) { expected_s } else { start.midpoint(end) };
+        pivot + scale * (start - pivot)..pivot + scale * (end - pivot)
     }
 
     fn cycles(&self, delays_s: &Range<f64>) -> Range<f64> {
@@ -201,21 +236,58 @@ impl Timer {
         &mut finders[index].1
     }
 
-    /// The strongest peak over all the window, at one frequency or at all around it.
+    /// Finds the occasion with nothing known of it.
+    ///
+    /// In a staggered comb, another frequency at another delay looks nearly the same. So a close
+    /// rival of the best peak is fitted too, and peaks outside the window compete with those inside.
+    fn acquire(
+        &mut self,
+        scene: &mut Scene,
+        window_s: &Range<f64>,
+        cfo_hz: f64,
+        every_frequency: bool,
+    ) -> Option<Arrival> {
+        let peaks = self.search(scene, window_s, cfo_hz, every_frequency);
+        let by_energy = |a: &&Peaks, b: &&Peaks| a.anywhere.1.total_cmp(&b.anywhere.1);
+        let best = peaks.iter().max_by(by_energy)?;
+        let guess = |peaks: &Peaks, delay_s| Guess {
+            delay_s,
+            cfo_hz: peaks.cfo_hz,
+            searches: peaks.searches,
+        };
+        let alias_s = 0.04 / self.spacing_hz;
+        let is_rival = |other: &&Peaks| {
+            let elsewhere = (other.anywhere.0 - best.anywhere.0).abs() > alias_s;
+            elsewhere
+                && other.anywhere.1 > 0.6 * best.anywhere.1
+                && other.cfo_hz.differs_from(best.cfo_hz.value, 30.0)
+        };
+        let mut power = |peaks: &Peaks| {
+            let delay_s = peaks.anywhere.0;
+            self.settle(scene, &(delay_s..delay_s), guess(peaks, delay_s))
+                .and_then(|found| Some(found.fit.strongest()?.power()))
+        };
+        let rival = peaks.iter().filter(is_rival).max_by(by_energy);
+        let winner = rival.filter(|rival| power(rival) > power(best)).unwrap_or(best);
+        self.settle(scene, window_s, guess(winner, winner.inside.0))
+    }
+
+    /// The highest peaks at one frequency, or at each around it.
     fn search(
         &mut self,
         scene: &mut Scene,
         window_s: &Range<f64>,
         cfo_hz: f64,
         every_frequency: bool,
-    ) -> Option<Guess> {
+    ) -> ArrayVec<Peaks, MAX_FREQUENCIES> {
         let job = scene.job();
         let times_s = job.occasion.symbols().map(|symbol| job.time_s(symbol));
         let duration_s = times_s.clone().fold(0.0, f64::max) - times_s.fold(f64::MAX, f64::min);
         // Half a step off, the symbols add up to 0.9 dB less.
         let step_hz = 0.5 / (duration_s + self.spacing_hz.recip());
+        let reach_hz = CFO_REACH * self.spacing_hz;
         let reach = if every_frequency && duration_s > 0.0 {
-            (CFO_REACH * self.spacing_hz / step_hz - 0.5).ceil() as i32
+            (reach_hz / step_hz - 0.5).ceil() as i32
         } else {
             0
         };
@@ -223,31 +295,36 @@ impl Timer {
         let parts = (width_s * self.spacing_hz / SEARCH_STEP).ceil().max(1.0);
         let cfo_hz = Estimate { value: cfo_hz, variance: 0.0 };
 
-        let mut best = (0.0, None);
+        let at_step = |step: i32| {
+            let value = cfo_hz.value + (f64::from(step) * step_hz).clamp(-reach_hz, reach_hz);
+            let (cfo_hz, searches) =
+                (Estimate { value, variance: (step_hz / 20.0).powi(2) }, 2 * reach as usize + 1);
+            Peaks {
+                cfo_hz,
+                searches,
+                inside: (window_s.start, 0.0),
+                anywhere: (window_s.start, 0.0),
+            }
+        };
+        let mut all: ArrayVec<_, MAX_FREQUENCIES> = (-reach..=reach).map(at_step).collect();
         for part in 0..parts as usize {
             let middle_s = window_s.start + width_s * (part as f64 + 0.5) / parts;
             let cycles = self.cycles(&around(window_s, middle_s, width_s / parts / 2.0));
             self.gather(scene, self.view(scene, middle_s..middle_s, cfo_hz, drift));
-            for step in -reach..=reach {
-                let value = cfo_hz.value + f64::from(step) * step_hz;
-                self.pilots.combine(scene.motion(value, drift), &mut self.response);
-                let (cycles, energy) =
-                    Self::finder(&mut self.finders, scene.job()).strongest(&self.response, &cycles);
-                if energy > best.0 {
-                    let (delay_s, variance) =
-                        (self.grids.base_s() + cycles / self.spacing_hz, step_hz.powi(2) / 400.0);
-                    best = (
-                        energy,
-                        Some(Guess {
-                            delay_s,
-                            cfo_hz: Estimate { value, variance },
-                            searches: 2 * reach as usize + 1,
-                        }),
-                    );
+            for peaks in &mut all {
+                self.pilots.combine(scene.motion(peaks.cfo_hz.value, drift), &mut self.response);
+                let found =
+                    Self::finder(&mut self.finders, scene.job()).peaks(&self.response, &cycles);
+                for (best, (cycles, energy)) in
+                    [&mut peaks.inside, &mut peaks.anywhere].into_iter().zip(found)
+                {
+                    if energy > best.1 {
+                        *best = (self.grids.base_s() + cycles / self.spacing_hz, energy);
+                    }
                 }
             }
         }
-        best.1
+        all
     }
 
     /// Fits the paths near `guess`, then reads and fits again until windows and mixer suit them.
@@ -356,12 +433,14 @@ impl Timer {
         if (spread_s.start - cp_s..=spread_s.start).contains(&nearest_s) {
             window_s = nearest_s;
         }
-        let known = [self.gathered, self.shared].into_iter().flatten();
-        let mixer = known.rev().find(|&view| self.suits(view, cfo_hz, drift, subcarriers));
-        mixer.map_or(View { window_s, cfo_hz: cfo_hz.value, drift }, |mixer| View {
+        // A mixer that is in use shares its transforms, and no offset or drift makes them cheaper.
+        let own = View { window_s, cfo_hz: cfo_hz.value, drift };
+        let plain = [View { cfo_hz: 0.0, drift: 0.0, ..own }, View { drift: 0.0, ..own }];
+        let mut mixers = [self.shared, self.gathered].into_iter().flatten().chain(plain);
+        View {
             window_s,
-            ..mixer
-        })
+            ..mixers.find(|&mixer| self.suits(mixer, cfo_hz, drift, subcarriers)).unwrap_or(own)
+        }
     }
 
     /// Fills `pilots` with the job's elements as `view` shows them.
@@ -383,8 +462,10 @@ impl Timer {
             job.fill_sent(symbol, context.tuning_hz, &mut self.sent[..comb.len]);
             let others =
                 members.iter().filter(|&&other| other != index).map(|&other| &scene.jobs[other]);
-            let rivals = others
-                .filter(|other| other.arrival.is_some() && other.shares_elements(job, symbol));
+            let clean = |other: &Job| {
+                other.arrival.as_ref().is_some_and(|found| found.is_clean_in(view, job.cp_s()))
+            };
+            let rivals = others.filter(|other| other.shares_elements(job, symbol) && clean(other));
             self.pilots.push(comb, job.time_s(symbol), |antenna, row| {
                 let received = &mut self.received[..comb.len];
                 self.grids.read(

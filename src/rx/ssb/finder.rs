@@ -12,10 +12,9 @@ use super::reader::{BlockReader, PHASE_STEPS, Reading};
 use super::snippet::{
     BLOCK, BODY, PREFIX, Place, Replica, SLACK_SUBCARRIERS, SYMBOL, Snippet, WINDOW_LEAD,
 };
-use crate::dsp::SampleRate;
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::nr::Spacing;
 use crate::nr::ssb::{PCI_COUNT, SUBCARRIERS};
-use crate::rx::MAX_ANTENNAS;
 use crate::rx::threshold::threshold;
 
 /// The chance in one search that noise is reported as a block without a MIB.

@@ -7,6 +7,7 @@ use arrayvec::ArrayVec;
 use num_complex::{Complex32, Complex64};
 
 use super::snippet::{BODY, PREFIX, Place, Replica, SYMBOL, Snippet, WINDOW_LEAD};
+use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::fft::Fft;
 use crate::dsp::mix::{Tone, mix, mix_in_place, phasor, to_f64};
 use crate::dsp::vector::{add_scaled, energy, inner_product, multiply_add, multiply_conj};
@@ -14,7 +15,6 @@ use crate::nr::Spacing;
 use crate::nr::ssb::{
     self, BchDecoder, Grid, PBCH_BITS, SUBCARRIERS, SYMBOLS, SYNC_FIRST_SUBCARRIER, SYNC_LEN,
 };
-use crate::rx::MAX_ANTENNAS;
 use crate::rx::delay::{Comb, Fit, Motion, MotionEstimate, PathFinder, Pilots, Response, Search};
 use crate::rx::offset_meter::OffsetMeter;
 use crate::rx::tracking::Estimate;

@@ -9,11 +9,11 @@ use super::frequency::MeasuredFrequency;
 use super::pss_search::Frequencies;
 use super::reader::Reading;
 use super::report::BlockPlace;
-use crate::dsp::{SamplePosition, SampleRate};
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::nr::ssb::{Case, SUBCARRIERS};
 use crate::nr::{Spacing, raster};
+use crate::rx::SsbMeasurement;
 use crate::rx::tracking::DelayTrack;
-use crate::rx::{MAX_ANTENNAS, MibReport, SsbMeasurement};
 
 /// The frequency error that a search bears unless told otherwise.
 pub(super) const DEFAULT_PPM: f64 = 20.0;
@@ -70,7 +70,7 @@ impl ScanSettings {
 #[non_exhaustive]
 pub enum ScanError {
     /// The samples cannot hold a block of any spacing that was asked for.
-    #[error("{rate} is too slow for an SSB at {scs_khz} kHz, which is {} MHz wide", f64::from(*.scs_khz) * 0.24)]
+    #[error("{rate} is too slow for an SSB at {scs_khz} kHz, which is {} MHz wide", f64::from(240 * *.scs_khz) / 1e3)]
     #[non_exhaustive]
     RateTooLow {
         /// Of the samples.

@@ -5,14 +5,13 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use crate::dsp::SampleRate;
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
 use crate::dsp::downconvert::Downconverter;
 use crate::dsp::mix::{Tone, add_tone, mix_add, phasor, to_f64};
 use crate::dsp::vector::mean;
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::nr::Spacing;
 use crate::nr::ssb::{CENTER_SUBCARRIER, SUBCARRIERS, SYMBOLS};
-use crate::rx::MAX_ANTENNAS;
 
 /// Snippet samples in a symbol's body and in its prefix. No block holds a long prefix.
 pub(super) const BODY: i64 = 384;

@@ -1,0 +1,183 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::nr::prach::Format;
+
+fn preambles(events: &[Event]) -> Vec<u8> {
+    events
+        .iter()
+        .filter_map(
+            |event| if let Event::Prach(prach) = event { Some(prach.preamble) } else { None },
+        )
+        .collect()
+}
+
+#[test]
+fn every_format_is_timed_at_every_spacing() {
+    for format in Format::ALL {
+        for scs_khz in if format.is_long() { &[15, 30, 60][..] } else { &[15, 30, 60, 120] } {
+            let prach = format!(
+                "[[prach]]\nformat = '{format}'\nroot_index = 17\nzero_correlation_zone = 12\nfirst_prb = 1\npreambles = [41]"
+            );
+            let (plan, delay_ns) = (plan(*scs_khz, 25, &prach), 30_000.7 / f64::from(*scs_khz));
+            let events = receive(
+                &plan,
+                plan.sample_rate(),
+                &air(&plan, plan.sample_rate(), &delayed(delay_ns), 15.0, 4.0),
+            );
+            let (len, spacing_hz) =
+                format.fixed_scs_hz().map_or((139, 1000 * scs_khz), |hz| (839, hz));
+            let bound_ns = bound_ns(
+                len as f64 * f64::from(spacing_hz),
+                len * usize::from(format.repetitions()),
+                15.0,
+            );
+            assert_eq!(preambles(&events), [41], "{prach}");
+            assert_timed(&events[0], delay_ns, 1.2 * bound_ns);
+            let Event::Prach(found) = &events[0] else { unreachable!() };
+            assert!((found.snr_db - 15.0).abs() < 1.5, "{found:?}");
+        }
+    }
+}
+
+#[test]
+fn all_64_preambles_are_told_apart_in_time_and_frequency() {
+    let all: Vec<u8> = (0..64).collect();
+    for (keys, ms) in [
+        (
+            "format = 'A1/B1'\nzero_correlation_zone = 1\nfrequency_occasions = 2\nperiod_slots = 1",
+            5.1,
+        ),
+        (
+            "format = 'C2'\nzero_correlation_zone = 0\nroot_index = 120\ntime_occasions = 2\nfrequency_occasions = 4\nperiod_slots = 1",
+            8.1,
+        ),
+        ("format = 0\nzero_correlation_zone = 1\nfrequency_occasions = 8\nperiod_slots = 1", 8.1),
+        (
+            "format = 3\nrestricted_set = 'A'\nzero_correlation_zone = 2\nfrequency_occasions = 2\nperiod_slots = 1",
+            32.1,
+        ),
+        (
+            "format = 0\nrestricted_set = 'B'\nroot_index = 30\nzero_correlation_zone = 4\nfrequency_occasions = 8\nperiod_slots = 1",
+            8.1,
+        ),
+    ] {
+        let plan = plan(15, 52, &format!("[[prach]]\n{keys}\npreambles = {all:?}"));
+        let events = receive(
+            &plan,
+            plan.sample_rate(),
+            &air(&plan, plan.sample_rate(), &delayed(111.1), 40.0, ms),
+        );
+        assert_eq!(preambles(&events)[..64], all, "{keys}");
+        events.iter().for_each(|event| assert_timed(event, 111.1, 0.6));
+    }
+}
+
+#[test]
+fn restricted_sets_keep_index_and_delay_under_doppler() {
+    for (set, reach) in [("A", 5), ("B", 9)] {
+        for format in [0, 3] {
+            let plan = plan(
+                15,
+                25,
+                &format!(
+                    "[[prach]]\nformat = {format}\nrestricted_set = '{set}'\nroot_index = 384\nzero_correlation_zone = 3\npreambles = [23]"
+                ),
+            );
+            for quarters in -reach..=reach {
+                let cfo_hz = f64::from(quarters) * if format == 0 { 312.5 } else { 1250.0 };
+                let channel = ChannelSettings { cfo_hz, ..delayed(4321.0) };
+                let events = receive(
+                    &plan,
+                    plan.sample_rate(),
+                    &air(&plan, plan.sample_rate(), &channel, 10.0, 1.1),
+                );
+                assert_eq!(preambles(&events), [23], "set {set}, format {format}, {cfo_hz} Hz");
+                assert_timed(&events[0], 4321.0, 5.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn an_offset_of_whole_subcarriers_is_corrected_or_flagged() {
+    let plan = plan(15, 25, "[[prach]]\nformat = 0\nzero_correlation_zone = 12\npreambles = [3]");
+    let run = |snr_db| {
+        let samples = air(
+            &plan,
+            plan.sample_rate(),
+            &ChannelSettings { cfo_hz: -2050.0, ..delayed(2000.0) },
+            snr_db,
+            1.1,
+        );
+        receive(&plan, plan.sample_rate(), &samples)
+    };
+    assert_eq!(preambles(&run(20.0)), [3]);
+    assert_timed(&run(20.0)[0], 2000.0, 2.0);
+    assert!(matches!(&run(-5.0)[..], [Event::Prach(PrachMeasurement { ambiguous: true, .. })]));
+}
+
+#[test]
+fn preambles_of_several_transmitters_share_an_occasion() {
+    for (keys, sent) in [
+        ("format = 0\nzero_correlation_zone = 1", [0, 1, 2, 17, 30, 31, 62, 63]),
+        ("format = 'B4'\nzero_correlation_zone = 14", [0, 1, 5, 9, 22, 23, 40, 63]),
+    ] {
+        let sending =
+            |preamble: u8| plan(30, 24, &format!("[[prach]]\n{keys}\npreambles = [{preamble}]"));
+        let (listening, delay_ns) = (sending(0), |preamble: u8| 100.0 + 61.3 * f64::from(preamble));
+        let rate = listening.sample_rate();
+        let mut samples = air(&sending(sent[0]), rate, &delayed(delay_ns(sent[0])), 0.0, 1.1);
+        for (rank, &preamble) in (1..).zip(&sent[1..]) {
+            add(
+                &mut samples,
+                &air(&sending(preamble), rate, &delayed(delay_ns(preamble)), 300.0, 1.1),
+                20.0 * (rank * 3 % 8) as f32 / 7.0,
+            );
+        }
+        let events = receive(&listening, rate, &samples);
+        assert_eq!(preambles(&events), sent);
+        events
+            .iter()
+            .zip(sent)
+            .for_each(|(event, preamble)| assert_timed(event, delay_ns(preamble), 16.0));
+    }
+}
+
+#[test]
+fn an_early_preamble_keeps_its_index_unless_the_guard_is_zero() {
+    let run = |guard: &str| {
+        let plan = plan(
+            30,
+            24,
+            &format!(
+                "[[prach]]\nformat = 'A2'\nzero_correlation_zone = 14\nslot_offset = 1\npreambles = [4]\n{guard}"
+            ),
+        );
+        receive(
+            &plan,
+            plan.sample_rate(),
+            &air(&plan, plan.sample_rate(), &delayed(-950.0), 30.0, 1.0),
+        )
+    };
+    assert_eq!(preambles(&run("")), [4]);
+    assert_timed(&run("")[0], -950.0, 0.2);
+    assert_eq!(preambles(&run("early_guard_ns = 0")), [5]);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(120))]
+    #[test]
+    fn a_short_preamble_gives_one_detection_at_any_rate_delay_and_offset(
+        format in prop::sample::select(vec!["A1", "A3", "B4", "C2"]),
+        rate_hz in prop::sample::select(vec![11.52e6, 12.5e6, 19.5e6, 61.44e6]),
+        root in 0..138, preamble in 0..64_u8, delay_ns in -900.0..9900.0_f64, cfo_hz in -7000.0..7000.0_f64,
+        snr_db in 5.0..40.0_f64, seed: u64,
+    ) {
+        let plan = plan(30, 24, &format!("[[prach]]\nformat = '{format}'\nroot_index = {root}\nzero_correlation_zone = 14\nslot_offset = 1\npreambles = [{preamble}]"));
+        let channel = ChannelSettings { cfo_hz, seed, ..delayed(delay_ns) };
+        let events = receive(&plan, rate(rate_hz), &air(&plan, rate(rate_hz), &channel, snr_db, 1.1));
+        prop_assert_eq!(preambles(&events), [preamble]);
+        assert_timed(&events[0], delay_ns, 2.0 * bound_ns(4.17e6, 278, snr_db));
+    }
+}
