@@ -2,19 +2,15 @@
 //!
 //! One thread and one antenna. Each time is the least of many runs, with runs of the unit between.
 
-use std::hint::black_box;
-use std::time::{Duration, Instant};
+mod common;
 
+use std::hint::black_box;
+
+use common::{least_times_us, noise};
 use nrping::{
     Complex32, Event, Plan, Receiver, ReceiverSettings, ScanSettings, Scanner, Transmitter,
     TransmitterSettings,
 };
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
-use rand_xoshiro::Xoshiro256PlusPlus;
-
-const TIME_PER_ROW: Duration = Duration::from_secs(2);
-const UNIT_LEN: usize = 4096;
 
 struct Row {
     name: &'static str,
@@ -60,38 +56,6 @@ fn main() {
             );
         }
     }
-}
-
-/// The least time of `work`, and of the unit.
-fn least_times_us(mut work: impl FnMut()) -> (f64, f64) {
-    let fft = rustfft::FftPlanner::<f32>::new().plan_fft_forward(UNIT_LEN);
-    let (input, mut scratch) =
-        (noise(UNIT_LEN, 1.0), vec![Complex32::ZERO; fft.get_inplace_scratch_len()]);
-    let mut values = input.clone();
-    let time_us = |work: &mut dyn FnMut()| {
-        let start = Instant::now();
-        work();
-        start.elapsed().as_secs_f64() * 1e6
-    };
-    let (start, mut least) = (Instant::now(), (f64::MAX, f64::MAX));
-    while start.elapsed() < TIME_PER_ROW {
-        for _ in 0..8 {
-            least.0 = least.0.min(time_us(&mut work));
-        }
-        for _ in 0..8 {
-            values.copy_from_slice(&input);
-            least.1 = least.1.min(time_us(&mut || {
-                fft.process_with_scratch(black_box(&mut values), &mut scratch)
-            }));
-        }
-    }
-    least
-}
-
-fn noise(len: usize, power: f64) -> Vec<Complex32> {
-    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
-    let mut part = || random.sample::<f32, _>(StandardNormal) * (power / 2.0).sqrt() as f32;
-    (0..len).map(|_| Complex32::new(part(), part())).collect()
 }
 
 fn transmitter(plan: &Plan) -> Transmitter {

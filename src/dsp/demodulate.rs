@@ -1,18 +1,22 @@
 //! Reading the subcarriers of one OFDM symbol from samples at any rate.
 
+use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::SampleRate;
 use super::downconvert::{Downconverter, overlap};
 use super::fft::{Fft, fast_len};
 use super::mix::{Tone, mix, mix_in_place, phasor, to_f32};
-use super::vector::add_scaled;
+use super::simd::{Aligned, zeroed};
+use super::vector::{add_scaled, fold};
 
 /// A band this many times narrower than the rate is cheaper to filter out than to transform whole.
 const DECIMATE_FROM: usize = 6;
 /// The edge subcarriers may be this far off their bins, as a share of the spacing, before a clock
 /// error is resampled away.
 const TOLERATED_STRETCH: f64 = 1e-4;
+
+const MAX_REPEATS: usize = 12;
 
 /// Where one symbol is read. Positions count samples from the start of the slice.
 #[derive(Clone, Copy, Debug)]
@@ -25,7 +29,7 @@ pub(crate) struct SymbolWindow {
     pub(crate) first_hz: f64,
     /// Seconds of delay gained each second, as a sample clock error gives.
     pub(crate) drift: f64,
-    /// Repetitions of the symbol to average.
+    /// Repetitions of the symbol to average, up to 12.
     pub(crate) repeats: usize,
     /// Symbols from one averaged repetition to the next.
     pub(crate) repeat_stride: usize,
@@ -49,28 +53,27 @@ pub(crate) struct Demodulator {
     full_fft: Option<Fft>,
     converter: Downconverter,
     band_fft: Fft,
-    folded: Vec<Complex32>,
-    time: Vec<Complex32>,
-    spectrum: Vec<Complex32>,
+    folded: Aligned,
+    time: Aligned,
+    spectrum: Aligned,
 }
 
 impl Demodulator {
     pub(crate) fn new(rate: SampleRate, spacing_hz: u32, subcarriers: usize) -> Self {
         let period = rate.hz() / f64::from(spacing_hz);
         let band_len =
-            fast_len((subcarriers * 17 / 10).min(period.ceil() as usize).max(subcarriers));
+            fast_len((subcarriers * 16 / 10).min(period.ceil() as usize).max(subcarriers));
         let converter = Downconverter::new(subcarriers as f64 / period, period / band_len as f64);
         let whole_period = rate.whole_samples_per_period(spacing_hz).filter(|&n| n >= subcarriers);
         let full_fft = whole_period.filter(|&n| n < DECIMATE_FROM * band_len).map(Fft::forward);
-        let zeros = |len| vec![Complex32::ZERO; len];
         Self {
             rate_hz: rate.hz(),
             spacing_hz: spacing_hz.into(),
             subcarriers,
             whole_period,
-            folded: zeros(whole_period.unwrap_or(0) + 2 * converter.filter().margin()),
-            time: zeros(band_len),
-            spectrum: zeros(full_fft.as_ref().map_or(0, Fft::len).max(band_len)),
+            folded: zeroed(whole_period.unwrap_or(0) + 2 * converter.filter().margin()),
+            time: zeroed(band_len),
+            spectrum: zeroed(full_fft.as_ref().map_or(0, Fft::len).max(band_len)),
             full_fft,
             converter,
             band_fft: Fft::forward(band_len),
@@ -79,7 +82,7 @@ impl Demodulator {
 
     /// Samples that may be read beyond either end of a window.
     pub(crate) fn margin(&self) -> usize {
-        self.converter.filter().margin() + 1
+        self.converter.filter().margin() + 2
     }
 
     /// Fills `values` with the subcarriers, lowest first. Samples beyond the slice count as zero.
@@ -156,11 +159,21 @@ impl Demodulator {
         if window.repeats == 1 && present.len() == period {
             mix(Tone::new(0.0, -shift), present, folded);
         } else {
-            folded.fill(Complex32::ZERO);
-            for offset in (0..window.repeats).map(|r| r * window.repeat_stride * period) {
-                let (skipped, present) = overlap(samples, start + offset as i64, period);
-                let turn = to_f32(phasor(-shift * offset as f64));
-                add_scaled(turn, present, &mut folded[skipped..][..present.len()]);
+            let stride = window.repeat_stride * period;
+            let step = phasor(-shift * stride as f64);
+            let turns: ArrayVec<_, MAX_REPEATS> =
+                (0..window.repeats).map(|r| to_f32(step.powi(r as i32))).collect();
+            let len = (window.repeats - 1) * stride + period;
+            match overlap(samples, start, len) {
+                (_, present) if present.len() == len => fold(&turns, present, stride, folded),
+                _ => {
+                    folded.fill(Complex32::ZERO);
+                    for (row, &turn) in turns.iter().enumerate() {
+                        let (skipped, present) =
+                            overlap(samples, start + (row * stride) as i64, period);
+                        add_scaled(turn, present, &mut folded[skipped..][..present.len()]);
+                    }
+                }
             }
             mix_in_place(Tone::new(0.0, -shift), folded);
         }

@@ -4,9 +4,10 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use num_complex::Complex32;
+use pulp::Simd;
 
 use super::mix::{Tone, mix};
-use super::simd::kernel;
+use super::simd::{Aligned, kernel, scale_add, zeroed};
 
 /// Kaiser's design rule for 75 dB: the window's shape, and taps times the transition width.
 const KAISER_BETA: f64 = 7.3;
@@ -21,7 +22,7 @@ const PHASES_PER_CYCLE: f64 = 1280.0;
 #[derive(Clone)]
 pub(crate) struct Interpolator {
     /// For each phase, the taps as (t, t) pairs that scale both parts of a sample.
-    table: Arc<[Complex32]>,
+    table: Arc<Aligned>,
     taps: usize,
     phases: usize,
 }
@@ -32,29 +33,41 @@ impl Interpolator {
     pub(crate) fn new(bandwidth: f64, step: f64) -> Self {
         let slower_rate = step.recip().min(1.0);
         let transition = (slower_rate - bandwidth).max(MIN_TRANSITION * bandwidth);
-        let taps = ((TAPS_TIMES_TRANSITION / transition).ceil() as usize).next_multiple_of(8);
+        // Whole vectors on either side, so that the taps of an aligned sample are aligned too.
+        let taps = ((TAPS_TIMES_TRANSITION / transition).round() as usize + 2).next_multiple_of(16);
         // A multiple of 12 holds the halves, thirds and quarters of the usual rates exactly.
         let phases = ((PHASES_PER_CYCLE * bandwidth).ceil() as usize).next_multiple_of(12);
         let half = (taps / 2) as f64;
         let window_peak = bessel_i0(KAISER_BETA);
         let tap = |index: usize| {
-            let t = (index % taps) as f64 + 1.0 - half - (index / taps) as f64 / phases as f64;
-            let window = bessel_i0(KAISER_BETA * (1.0 - (t / half).powi(2)).max(0.0).sqrt());
+            let t = (index % taps) as f64 - half - (index / taps) as f64 / phases as f64;
+            let inside = 1.0 - (t / (half - 1.0)).powi(2);
+            let window = if inside > 0.0 { bessel_i0(KAISER_BETA * inside.sqrt()) } else { 0.0 };
             let sinc = if t == 0.0 { slower_rate } else { (PI * slower_rate * t).sin() / (PI * t) };
             let value = (sinc * window / window_peak) as f32;
             Complex32::new(value, value)
         };
-        Self { table: (0..(phases + 1) * taps).map(tap).collect(), taps, phases }
+        Self {
+            table: Aligned::from_iter(64, (0..(phases + 1) * taps).map(tap)).into(),
+            taps,
+            phases,
+        }
     }
 
     /// Input samples needed before the first output instant and after the last.
     pub(crate) fn margin(&self) -> usize {
-        self.taps / 2 + 1
+        self.taps / 2
+    }
+
+    #[inline(always)]
+    fn taps_at(&self, position: u64) -> &[Complex32] {
+        let phase = ((position & 0xffff_ffff) * self.phases as u64 + (1 << 31)) >> 32;
+        &self.table[phase as usize * self.taps..][..self.taps]
     }
 
     /// `output[n]` is the filtered input at position `start + n·step`.
     pub(crate) fn run(&self, input: &[Complex32], start: f64, step: f64, output: &mut [Complex32]) {
-        interpolate(self, input, start + 1.0 - (self.taps / 2) as f64, step, output);
+        interpolate(self, input, start - self.margin() as f64, step, output);
     }
 }
 
@@ -72,26 +85,49 @@ kernel! {
         // Positions in 32.32 fixed point: cheaper than rounding a float for each output.
         const ONE: f64 = (1_u64 << 32) as f64;
         let (mut position, step) = ((first_tap * ONE).round() as u64, (step * ONE).round() as u64);
-        for output in output {
-            let phase = (((position & 0xffff_ffff) * filter.phases as u64 + (1 << 31)) >> 32) as usize;
-            let taps = S::as_simd_f32s(bytemuck::cast_slice(&filter.table[phase * filter.taps..][..filter.taps])).0;
-            let values = S::as_simd_f32s(bytemuck::cast_slice(&input[(position >> 32) as usize..][..filter.taps])).0;
-            let mut sums = [simd.splat_f32s(0.0); 2];
-            let ((tap_pairs, last_tap), (value_pairs, last_value)) = (taps.as_chunks::<2>(), values.as_chunks::<2>());
-            for (taps, values) in tap_pairs.iter().zip(value_pairs) {
-                sums = [simd.mul_add_e_f32s(taps[0], values[0], sums[0]), simd.mul_add_e_f32s(taps[1], values[1], sums[1])];
-            }
-            if let (&[tap], &[value]) = (last_tap, last_value) {
-                sums[0] = simd.mul_add_e_f32s(tap, value, sums[0]);
-            }
-            *output = if S::IS_SCALAR {
-                Complex32::new(simd.reduce_sum_f32s(sums[0]), simd.reduce_sum_f32s(sums[1]))
+        let (groups, rest) = output.as_chunks_mut::<4>();
+        for group in groups {
+            let positions = [position, position + step, position + 2 * step, position + 3 * step];
+            // With a whole step the four share their taps, which halves the loads.
+            *group = if step as u32 == 0 {
+                dot::<S, 4, 1>(simd, [filter.taps_at(position)], input, positions)
             } else {
-                simd.reduce_sum_c32s(bytemuck::cast(simd.add_f32s(sums[0], sums[1])))
+                dot::<S, 4, 4>(simd, positions.map(#[inline(always)] |at| filter.taps_at(at)), input, positions)
             };
+            position += 4 * step;
+        }
+        for output in rest {
+            [*output] = dot::<S, 1, 1>(simd, [filter.taps_at(position)], input, [position]);
             position += step;
         }
     }
+}
+
+/// The filter's output at each of `positions`, from one row of taps for all or one for each.
+#[inline(always)]
+fn dot<S: Simd, const N: usize, const ROWS: usize>(
+    simd: S,
+    taps: [&[Complex32]; ROWS],
+    input: &[Complex32],
+    positions: [u64; N],
+) -> [Complex32; N] {
+    let len = taps[0].len() / S::C32_LANES;
+    let (mut rows, mut values) = ([&[][..]; ROWS], [&[][..]; N]);
+    for n in 0..N {
+        rows[n % ROWS] = &S::as_simd_c32s(taps[n % ROWS]).0[..len];
+        values[n] = &S::as_simd_c32s(&input[(positions[n] >> 32) as usize..]).0[..len];
+    }
+    let mut sums = [simd.splat_c32s(Complex32::ZERO); N];
+    for index in 0..len {
+        for n in 0..N {
+            sums[n] = scale_add(simd, rows[n % ROWS][index], values[n][index], sums[n]);
+        }
+    }
+    let mut outputs = [Complex32::ZERO; N];
+    for n in 0..N {
+        outputs[n] = simd.reduce_sum_c32s(sums[n]);
+    }
+    outputs
 }
 
 /// The part of `start..start + len` that lies in `samples`, and how far into the range it begins.
@@ -105,7 +141,7 @@ pub(crate) fn overlap(samples: &[Complex32], start: i64, len: usize) -> (usize, 
 #[derive(Clone)]
 pub(crate) struct Downconverter {
     filter: Interpolator,
-    mixed: Vec<Complex32>,
+    mixed: Aligned,
 }
 
 impl Downconverter {
@@ -117,7 +153,7 @@ impl Downconverter {
         let filter = Interpolator::new(bandwidth, step);
         // A hundredth more, for a step that follows a clock error.
         let len = (1.01 * step * Self::BLOCK as f64) as usize + 2 * filter.margin() + 2;
-        Self { filter, mixed: vec![Complex32::ZERO; len] }
+        Self { filter, mixed: zeroed(len) }
     }
 
     pub(crate) fn filter(&self) -> &Interpolator {

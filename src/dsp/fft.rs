@@ -5,6 +5,8 @@ use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use num_complex::Complex32;
 use rustfft::{FftDirection, FftPlanner};
 
+use super::simd::{Aligned, zeroed};
+
 /// Shared so that the many transforms of one size share their twiddle factors.
 static PLANNER: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(FftPlanner::new()));
 
@@ -12,7 +14,7 @@ static PLANNER: LazyLock<Mutex<FftPlanner<f32>>> = LazyLock::new(|| Mutex::new(F
 #[derive(Clone)]
 pub(crate) struct Fft {
     plan: Arc<dyn rustfft::Fft<f32>>,
-    scratch: Vec<Complex32>,
+    scratch: Aligned,
 }
 
 impl Fft {
@@ -29,7 +31,7 @@ impl Fft {
     fn new(len: usize, direction: FftDirection) -> Self {
         let plan = PLANNER.lock().unwrap_or_else(PoisonError::into_inner).plan_fft(len, direction);
         let scratch_len = plan.get_inplace_scratch_len().max(plan.get_immutable_scratch_len());
-        Self { plan, scratch: vec![Complex32::ZERO; scratch_len] }
+        Self { plan, scratch: zeroed(scratch_len) }
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -1,5 +1,7 @@
 //! The run-time choice of vector instructions.
 
+use aligned_vec::{AVec, ConstAlign};
+use bytemuck::cast;
 use num_complex::Complex32;
 use pulp::{Arch, Simd};
 
@@ -30,6 +32,28 @@ macro_rules! kernel {
 }
 pub(crate) use kernel;
 
+/// Values that start on a cache line, so that no vector of them straddles two.
+pub(crate) type Aligned<T = Complex32> = AVec<T, ConstAlign<64>>;
+
+pub(crate) fn zeroed<T: Default + Clone>(len: usize) -> Aligned<T> {
+    AVec::from_iter(64, std::iter::repeat_n(T::default(), len))
+}
+
+/// `sum + factors·values` part by part, which for a factor (t, t) is a real gain.
+#[inline(always)]
+pub(crate) fn scale_add<S: Simd>(
+    simd: S,
+    factors: S::c32s,
+    values: S::c32s,
+    sum: S::c32s,
+) -> S::c32s {
+    if S::IS_SCALAR {
+        let [factor, value, sum]: [Complex32; 3] = [cast(factors), cast(values), cast(sum)];
+        return cast(Complex32::new(sum.re + factor.re * value.re, sum.im + factor.im * value.im));
+    }
+    cast(simd.mul_add_e_f32s(cast(factors), cast(values), cast(sum)))
+}
+
 /// Loads less than a vector of samples, padded with zeros. pulp's own `partial_load_c32s` panics on
 /// a slice that is not aligned to 8 bytes, and `Complex32` promises only 4.
 #[inline(always)]
@@ -37,14 +61,14 @@ pub(crate) fn load_tail<S: Simd>(simd: S, tail: &[Complex32]) -> S::c32s {
     if S::IS_SCALAR {
         return simd.splat_c32s(tail.first().copied().unwrap_or_default());
     }
-    bytemuck::cast(simd.partial_load_f32s(bytemuck::cast_slice(tail)))
+    cast(simd.partial_load_f32s(bytemuck::cast_slice(tail)))
 }
 
 /// The counterpart of [`load_tail`]. Scalar code leaves no tail.
 #[inline(always)]
 pub(crate) fn store_tail<S: Simd>(simd: S, tail: &mut [Complex32], values: S::c32s) {
     if !S::IS_SCALAR {
-        simd.partial_store_f32s(bytemuck::cast_slice_mut(tail), bytemuck::cast(values));
+        simd.partial_store_f32s(bytemuck::cast_slice_mut(tail), cast(values));
     }
 }
 

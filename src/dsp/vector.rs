@@ -4,7 +4,7 @@ use num_complex::{Complex32, Complex64};
 use pulp::Simd;
 
 use super::mix::{RUN, Tone, to_f32, to_f64};
-use super::simd::{kernel, load_tail, store_tail};
+use super::simd::{kernel, load_tail, scale_add, store_tail};
 
 /// Elements summed in `f32` before the sum moves to `f64`.
 const SUM_BLOCK: usize = 512;
@@ -50,6 +50,33 @@ kernel! {
     pub(crate) fn add_scaled(simd, gain: Complex32, input: &[Complex32], output: &mut [Complex32]) {
         let gain = simd.splat_c32s(gain);
         zip_into(simd, input, input, output, #[inline(always)] |old, x, _| simd.mul_add_e_c32s(gain, x, old));
+    }
+}
+
+kernel! {
+    /// `output[n] = Σ gains[r]·input[r·stride + n]`, reading each input once.
+    pub(crate) fn fold(simd, gains: &[Complex32], input: &[Complex32], stride: usize, output: &mut [Complex32]) {
+        const VECTORS: usize = 4;
+        let width = VECTORS * S::C32_LANES;
+        let (len, j) = (output.len(), simd.splat_c32s(Complex32::I));
+        let (head, tail) = output.split_at_mut(len - len % width);
+        for (index, output) in head.chunks_exact_mut(width).enumerate() {
+            // The gains' real and imaginary parts have their own sums, so the loop needs no shuffle.
+            let mut sums = [[simd.splat_c32s(Complex32::ZERO); 2]; VECTORS];
+            for (row, gain) in gains.iter().enumerate() {
+                let parts = [gain.re, gain.im].map(#[inline(always)] |part| simd.splat_c32s(Complex32::new(part, part)));
+                let values = S::as_simd_c32s(&input[row * stride + index * width..][..width]).0;
+                for (sums, &value) in sums.iter_mut().zip(values) {
+                    *sums = [scale_add(simd, parts[0], value, sums[0]), scale_add(simd, parts[1], value, sums[1])];
+                }
+            }
+            for (output, [re, im]) in S::as_mut_simd_c32s(output).0.iter_mut().zip(sums) {
+                *output = simd.mul_add_e_c32s(j, im, re);
+            }
+        }
+        for (n, output) in (head.len()..).zip(tail) {
+            *output = gains.iter().enumerate().map(|(row, gain)| gain * input[row * stride + n]).sum();
+        }
     }
 }
 
@@ -203,6 +230,8 @@ mod tests {
             on_each_instruction_set(|| {
                 check(&|out| multiply_conj(&a, &b, out), &|n| a[n] * b[n].conj());
                 check(&|out| multiply_add(&a, &b, out), &|n| old[n] + a[n] * b[n]);
+                let rows = [&a[..], &old, &b].concat();
+                check(&|out| fold(&[gain, -Complex32::I], &rows, 2 * len, out), &|n| gain * a[n] - Complex32::I * b[n]);
                 check(&|out| add_scaled(gain, &a, out), &|n| old[n] + gain * a[n]);
             });
         }

@@ -10,13 +10,14 @@ use num_complex::Complex32;
 use super::tracking::Estimate;
 use crate::dsp::fft::{Fft, fast_len};
 use crate::dsp::mix::{Tone, mix};
+use crate::dsp::simd::{Aligned, zeroed};
 use crate::dsp::vector::{energy, multiply_conj, tone_moments};
 
 #[derive(Clone)]
 pub(super) struct OffsetMeter {
     ifft: Fft,
-    waveforms: [Vec<Complex32>; 2],
-    products: Vec<Complex32>,
+    waveforms: [Aligned; 2],
+    products: Aligned,
     slope: f64,
     model_energy: f64,
 }
@@ -24,7 +25,7 @@ pub(super) struct OffsetMeter {
 impl OffsetMeter {
     pub(super) fn new(max_subcarriers: usize) -> Self {
         // The spare bins keep leakage from wrapping round to the other edge.
-        let zeros = vec![Complex32::ZERO; fast_len(max_subcarriers + 16)];
+        let zeros = zeroed(fast_len(max_subcarriers + 16));
         let (ifft, waveforms) = (Fft::inverse(zeros.len()), [zeros.clone(), zeros.clone()]);
         Self { ifft, waveforms, products: zeros, slope: 0.0, model_energy: 0.0 }
     }

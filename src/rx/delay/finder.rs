@@ -8,6 +8,7 @@ use super::fit::Fit;
 use super::pilots::Response;
 use crate::dsp::fft::{Fft, fast_len};
 use crate::dsp::mix::{Tone, add_tone};
+use crate::dsp::simd::{Aligned, zeroed};
 use crate::dsp::vector::{peak, powers};
 use crate::rx::MAX_PATHS;
 use crate::rx::threshold::threshold;
@@ -28,6 +29,8 @@ pub(crate) struct Search {
     pub(crate) window_cycles: Range<f64>,
     /// The significance that a first path in the window needs.
     pub(crate) threshold: f64,
+    /// The delay and energy of the highest peak in the window, if the caller has found it already.
+    pub(crate) peak: Option<(f64, f64)>,
 }
 
 /// Finds the paths of responses up to one size.
@@ -35,23 +38,23 @@ pub(crate) struct Search {
 pub(crate) struct PathFinder {
     ifft: Fft,
     /// Zero beyond the subcarriers in use.
-    padded: Vec<Complex32>,
+    padded: Aligned,
     padded_len: usize,
-    transformed: Vec<Complex32>,
+    transformed: Aligned,
     /// Power against delay, summed over antennas.
-    profile: Vec<f32>,
+    profile: Aligned<f32>,
 }
 
 impl PathFinder {
     pub(crate) fn new(max_subcarriers: usize) -> Self {
         let len = fast_len(max_subcarriers * 18 / 10);
-        let zeros = vec![Complex32::ZERO; len];
+        let zeros = zeroed(len);
         Self {
             ifft: Fft::inverse(len),
             padded: zeros.clone(),
             padded_len: 0,
             transformed: zeros,
-            profile: vec![0.0; len],
+            profile: zeroed(len),
         }
     }
 
@@ -76,6 +79,9 @@ impl PathFinder {
         let detected = |fit: &Fit| fit.paths().iter().any(|path| fit.admits(window, path.cycles));
 
         let mut fit = Fit::empty(response)?;
+        if let Some(peak) = search.peak {
+            fit = grow(response, &fit, peak, search.threshold).unwrap_or(fit);
+        }
         // A path may be dropped again, so there can be more rounds than paths.
         for _ in 0..MAX_PATHS + 3 {
             if fit.paths().len() == MAX_PATHS {

@@ -10,6 +10,7 @@ use super::fit::{Fit, FittedPath};
 use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::hermitian::{Matrix, zeros};
 use crate::dsp::mix::{Tone, add_tone, mix, mix_add};
+use crate::dsp::simd::{Aligned, zeroed};
 use crate::dsp::vector::{energy, inner_product, largest, powers, tone_moments};
 use crate::rx::tracking::Estimate;
 
@@ -87,23 +88,23 @@ pub(crate) struct Pilots {
     spacing_hz: f64,
     rows: ArrayVec<Row, MAX_COMBS>,
     /// For each antenna, the rows one after another.
-    values: Vec<Vec<Complex32>>,
-    scratch: Vec<Complex32>,
-    powers: Vec<f32>,
+    values: Vec<Aligned>,
+    scratch: Aligned,
+    powers: Aligned<f32>,
 }
 
 /// The pilots of each subcarrier added up: all that the fit of paths needs.
 #[derive(Clone)]
 pub(crate) struct Response {
     pub(super) aperture: Aperture,
-    pub(super) sums: Vec<Vec<Complex32>>,
+    pub(super) sums: Vec<Aligned>,
     /// `Σ y·yᴴ` over all elements, between antennas.
     pub(super) covariance: Matrix<MAX_ANTENNAS>,
 }
 
 impl Response {
     pub(crate) fn new(max_subcarriers: usize, antennas: usize) -> Self {
-        let sums = vec![vec![Complex32::ZERO; max_subcarriers]; antennas];
+        let sums = vec![zeroed(max_subcarriers); antennas];
         Self { aperture: Aperture::new(0, [].into_iter()), sums, covariance: zeros() }
     }
 
@@ -122,9 +123,9 @@ impl Pilots {
             subcarriers: 0,
             spacing_hz: 0.0,
             rows: ArrayVec::new(),
-            values: vec![vec![Complex32::ZERO; max_elements]; antennas],
-            scratch: vec![Complex32::ZERO; max_subcarriers],
-            powers: vec![0.0; max_subcarriers],
+            values: vec![zeroed(max_elements); antennas],
+            scratch: zeroed(max_subcarriers),
+            powers: zeroed(max_subcarriers),
         }
     }
 

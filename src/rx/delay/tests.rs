@@ -37,7 +37,7 @@ fn response(
 
 fn first_path(response: &Response) -> Option<FittedPath> {
     let threshold = threshold(1e-6, 1.0, 100.0, response.sums.len());
-    let search = Search { window_cycles: -30.0 * CELL..70.0 * CELL, threshold };
+    let search = Search { window_cycles: -30.0 * CELL..70.0 * CELL, threshold, peak: None };
     PathFinder::new(SUBCARRIERS).find(response, &search)?.first_path(&search.window_cycles).copied()
 }
 
@@ -75,7 +75,7 @@ fn noise_passes_at_the_stated_rate_even_on_unequal_antennas() {
     let mut finder = PathFinder::new(139);
     for noise_gains in [&[1.0][..], &[1e-3, 1e-3], &[1.0, 0.0]] {
         let threshold = threshold(0.05, 1.0, 46.0, noise_gains.len());
-        let search = Search { window_cycles: 0.0..46.0 / 139.0, threshold };
+        let search = Search { window_cycles: 0.0..46.0 / 139.0, threshold, peak: None };
         let alarms = (0..4000)
             .filter(|&seed| finder.find(&response(139, &[], noise_gains, seed), &search).is_some());
         let least = if noise_gains.contains(&0.0) { 0 } else { 150 };

@@ -7,6 +7,7 @@ use num_complex::{Complex32, Complex64};
 use super::zones::RootZones;
 use crate::dsp::fft::{Fft, fast_len};
 use crate::dsp::mix::{phasor, to_f64};
+use crate::dsp::simd::{Aligned, zeroed};
 use crate::dsp::vector::{energy, largest, multiply_add, multiply_conj, peak, weighted_powers};
 use crate::nr::prach::{PREAMBLE_COUNT, PreambleSet};
 use crate::rx::MAX_PATHS;
@@ -38,14 +39,14 @@ pub(super) struct Correlator {
     pub(super) roots: Vec<RootZones>,
     pub(super) found: ArrayVec<RootFit, MAX_FOUND>,
     /// For each antenna, the subcarriers less what has been found.
-    remainder: Vec<Vec<Complex32>>,
+    remainder: Vec<Aligned>,
     /// For the first preamble, for further ones, and for a trial.
     thresholds: [f64; 3],
     ifft: Fft,
-    padded: Vec<Complex32>,
-    transformed: Vec<Complex32>,
-    profile: Vec<f32>,
-    channel: Vec<Complex32>,
+    padded: Aligned,
+    transformed: Aligned,
+    profile: Aligned<f32>,
+    channel: Aligned,
     pilots: Pilots,
     response: Response,
     finder: PathFinder,
@@ -70,19 +71,18 @@ impl Correlator {
             .map(RootZones::extent)
             .fold((0.0, 0), |sum, one| (sum.0 + one.0, sum.1 + one.1));
         let searches = stretches.max(1) as f64;
-        let zeros = |len| vec![Complex32::ZERO; len];
         Self {
             roots,
             found: ArrayVec::new(),
-            remainder: vec![zeros(len); antennas],
+            remainder: vec![zeroed(len); antennas],
             // Each stretch admits peaks half a cell beyond either end.
             thresholds: [FALSE_ALARM, FALSE_COMPANION, FALSE_TRIAL]
                 .map(|p| threshold(p, searches, cells / searches + 1.0, antennas)),
             ifft: Fft::inverse(profile_len),
-            padded: zeros(profile_len),
-            transformed: zeros(profile_len),
-            profile: vec![0.0; profile_len],
-            channel: zeros(len),
+            padded: zeroed(profile_len),
+            transformed: zeroed(profile_len),
+            profile: zeroed(profile_len),
+            channel: zeroed(len),
             pilots: Pilots::new(len, len, antennas),
             response: Response::new(len, antennas),
             finder: PathFinder::new(len),
@@ -134,7 +134,9 @@ impl Correlator {
             }
         }
         peaks.sort_unstable_by(|a, b| b.2.total_cmp(&a.2));
-        let found = peaks.iter().take(3).find_map(|&(root, cycles, _)| self.fit(root, cycles));
+        let found = peaks.iter().take(3).find_map(|&(root, cycles, power)| {
+            self.fit(root, cycles, Some(f64::from(power) / len))
+        });
         let Some(found) = found.filter(|_| !self.found.is_full()) else { return false };
         self.add_model(&found, -1.0);
         self.found.push(found);
@@ -156,7 +158,7 @@ impl Correlator {
             for found in self.found.take() {
                 self.add_model(&found, 1.0);
                 if let Some(refitted) =
-                    found.fit.strongest().and_then(|path| self.fit(found.root, path.cycles))
+                    found.fit.strongest().and_then(|path| self.fit(found.root, path.cycles, None))
                 {
                     self.add_model(&refitted, -1.0);
                     self.found.push(refitted);
@@ -172,8 +174,8 @@ impl Correlator {
 
     /// The power that one more path at `cycles` on `root` would have.
     pub(super) fn unfitted_power(&self, root: usize, cycles: f64) -> f64 {
-        let gain = |values: &Vec<Complex32>| {
-            let terms = (0..).zip(values).zip(&self.roots[root].sequence);
+        let gain = |values: &Aligned| {
+            let terms = (0..).zip(values.iter()).zip(self.roots[root].sequence.iter());
             terms
                 .map(|((k, value), sent)| {
                     to_f64(value * sent.conj()) * phasor(f64::from(k) * cycles)
@@ -183,8 +185,8 @@ impl Correlator {
         self.remainder.iter().map(|values| (gain(values) / self.len() as f64).norm_sqr()).sum()
     }
 
-    /// All paths on `root`, if there is one near `cycles`.
-    fn fit(&mut self, root: usize, cycles: f64) -> Option<RootFit> {
+    /// All paths on `root`, if there is one near `cycles`, where a peak of this `energy` may be known.
+    fn fit(&mut self, root: usize, cycles: f64, energy: Option<f64>) -> Option<RootFit> {
         let len = self.len();
         self.pilots.restart(len, 1.0);
         self.pilots.push(Comb::contiguous(0, len), 0.0, |antenna, row| {
@@ -192,8 +194,11 @@ impl Correlator {
         });
         self.pilots.combine(Motion::default(), &mut self.response);
         let cell = (len as f64).recip();
-        let search =
-            Search { window_cycles: cycles - cell..cycles + cell, threshold: self.thresholds[2] };
+        let search = Search {
+            window_cycles: cycles - cell..cycles + cell,
+            threshold: self.thresholds[2],
+            peak: energy.map(|energy| (cycles, energy)),
+        };
         let fit = self.finder.find(&self.response, &search)?;
         Some(RootFit { root, significance: PathFinder::significance(&self.response, &fit), fit })
     }

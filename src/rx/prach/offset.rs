@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use num_complex::{Complex32, Complex64};
 
 use super::zones::RootZones;
-use crate::dsp::mix::{Tone, mix, phasor, to_f32, to_f64};
+use crate::dsp::mix::{Tone, mix, phasor, to_f64};
 use crate::dsp::vector::{energy, inner_product};
 use crate::rx::delay::{Fit, FittedPath};
 use crate::rx::offset_meter::OffsetMeter;
@@ -119,22 +119,31 @@ pub(super) fn whole_subcarriers(
     noise_power: f64,
 ) -> Edges {
     let len = root.sequence.len() as i32;
-    // The log-likelihood ratio that subcarrier k holds the path and is not empty.
-    let evidence = |k: i32| {
-        let sent = root.sequence[k.rem_euclid(len) as usize]
-            * to_f32(phasor(-path.cycles * (f64::from(k) - f64::from(len - 1) / 2.0)));
-        let terms = bands.iter().zip(path.gains).map(|(band, gain)| {
-            let (model, read) = (to_f64(sent) * gain, to_f64(band[(k + GUARD as i32) as usize]));
-            // A neighbour's signal must not pass for this one's.
-            (2.0 * (read * model.conj()).re - model.norm_sqr()).min(model.norm_sqr())
-        });
-        terms.sum::<f64>() / noise_power
+    let tone = Tone::new(path.cycles * f64::from(len - 1) / 2.0, -path.cycles);
+    // For the subcarriers around an edge, the log-likelihood ratio that each holds the path and is
+    // not empty.
+    let evidence = |edge: i32| -> [f64; 2 * GUARD] {
+        let first = edge - GUARD as i32;
+        let (mut turn, step) = (tone.after(first.into()).start, phasor(-path.cycles));
+        std::array::from_fn(|index| {
+            let sent =
+                to_f64(root.sequence[(first + index as i32).rem_euclid(len) as usize]) * turn;
+            turn *= step;
+            let terms = bands.iter().zip(path.gains).map(|(band, gain)| {
+                let (model, read) = (sent * gain, to_f64(band[edge as usize + index]));
+                // A neighbour's signal must not pass for this one's.
+                (2.0 * (read * model.conj()).re - model.norm_sqr()).min(model.norm_sqr())
+            });
+            terms.sum::<f64>() / noise_power
+        })
     };
     // A shift fills subcarriers beyond one edge and empties as many inside the other.
+    let (lower, upper) = (evidence(0), evidence(len));
     let edges = |shift: i32| {
-        let (filled, emptied) =
-            if shift > 0 { (len..len + shift, 0..shift) } else { (shift..0, len + shift..len) };
-        (filled.map(evidence).sum::<f64>(), -emptied.map(evidence).sum::<f64>())
+        let moved = GUARD.saturating_add_signed(shift as isize);
+        let [lower, upper] = [&lower, &upper]
+            .map(|edge| edge[moved.min(GUARD)..moved.max(GUARD)].iter().sum::<f64>());
+        if shift > 0 { (upper, -lower) } else { (lower, -upper) }
     };
     let shifts = (-(GUARD as i32)..=GUARD as i32)
         .filter(|&shift| shift != 0)

@@ -5,8 +5,7 @@
 
 use std::ops::Range;
 
-use num_complex::Complex32;
-
+use crate::dsp::simd::{Aligned, zeroed};
 use crate::nr::prach::{PreambleSet, RestrictedSet, Root};
 
 /// The part of a profile in which one preamble may peak.
@@ -21,13 +20,13 @@ pub(super) struct Zone {
 
 pub(super) struct RootZones {
     /// The root's sequence without a shift.
-    pub(super) sequence: Vec<Complex32>,
+    pub(super) sequence: Aligned,
     /// How far one subcarrier of frequency offset moves a peak.
     pub(super) offset_cycles: f64,
     /// d_u: the same in cells of 1/L, the short way round.
     pub(super) offset_cells: u16,
     /// For each sample of a profile, 1 in or beside a zone and 0 elsewhere.
-    pub(super) mask: Vec<f32>,
+    pub(super) mask: Aligned<f32>,
     zones: Vec<Zone>,
     delays_cycles: Range<f64>,
 }
@@ -55,7 +54,7 @@ impl RootZones {
         profile_len: usize,
     ) -> Self {
         let len = set.length.elements();
-        let mut sequence = vec![Complex32::ZERO; len];
+        let mut sequence = zeroed(len);
         root.fill(0, &mut sequence);
         let reach = offset_reach(set);
         let offset_cycles = f64::from(root.inverse) / len as f64;
@@ -69,7 +68,7 @@ impl RootZones {
         };
         let zones: Vec<_> = (root.first_preamble..).zip(&root.shifts).flat_map(zones_of).collect();
 
-        let mut mask = vec![0.0; profile_len];
+        let mut mask = zeroed(profile_len);
         for zone in &zones {
             let sample =
                 |cycles: f64| ((zone.origin_cycles + cycles) * profile_len as f64).round() as i64;

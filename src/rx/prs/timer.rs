@@ -342,6 +342,7 @@ impl Timer {
                 guess.delay_s,
                 SEARCH_STEP / self.spacing_hz,
             )),
+            peak: None,
             // The search between the frequencies tried counts as much again.
             threshold: threshold(
                 FALSE_ALARM,

@@ -13,7 +13,7 @@ use super::candidates::{Candidate, Candidates};
 use crate::dsp::downconvert::overlap;
 use crate::dsp::fft::Fft;
 use crate::dsp::mix::{phasor, to_f32};
-use crate::dsp::simd::kernel;
+use crate::dsp::simd::{Aligned, kernel, zeroed};
 use crate::dsp::vector::{energy, largest, multiply_conj, powers, weighted_powers};
 use crate::nr::ssb::{SYNC_LEN, pss};
 use crate::rx::threshold::threshold;
@@ -33,7 +33,7 @@ const SHARED_POWER: f64 = 8.0;
 const THIRD_STARTS: [usize; 4] = [0, 43, 86, SYNC_LEN];
 /// The share of lags that noise may propose. Later stages reject them, so these set the work done
 /// and the weakest block found, not the false alarms.
-const WHOLE_PROPOSALS: f64 = 1.5e-4;
+const WHOLE_PROPOSALS: f64 = 1e-4;
 const THIRD_PROPOSALS: f64 = 8e-6;
 
 /// Where to look for subcarrier 120, in subcarriers from the centre of the samples.
@@ -50,7 +50,7 @@ pub(super) enum Frequencies<'a> {
 #[derive(Clone)]
 struct Block {
     /// For each antenna. The first bins follow again after the last, so that no band wraps.
-    spectra: Vec<Vec<Complex32>>,
+    spectra: Vec<Aligned>,
     fft: Fft,
     bins_per_subcarrier: f64,
     start: i64,
@@ -97,7 +97,9 @@ impl Block {
         if largest(&scores[..count]) <= threshold {
             return;
         }
-        for lag in (0..count).filter(|&lag| scores[lag] > threshold) {
+        let runs = (0..count).step_by(64).map(|first| first..count.min(first + 64));
+        let lags = runs.filter(|run| largest(&scores[run.clone()]) > threshold).flatten();
+        for lag in lags.filter(|&lag| scores[lag] > threshold) {
             if scores[lag] >= scores[lag.saturating_sub(1)].max(scores[lag + 1]) {
                 let body_start = self.start as f64 + lag as f64 * lag_samples;
                 // The middle of the PSS is the block's subcarrier 119.
@@ -115,12 +117,12 @@ impl Block {
 /// Correlates a part of the PSS cycle with the bins around one frequency.
 #[derive(Clone)]
 struct Correlator {
-    filters: [Vec<Complex32>; 3],
+    filters: [Aligned; 3],
     /// Bins that hold the filters at every frequency that shares a row of weights.
     power_bins: usize,
     ifft: Fft,
-    product: Vec<Complex32>,
-    lags: Vec<Complex32>,
+    product: Aligned,
+    lags: Aligned,
 }
 
 impl Correlator {
@@ -143,10 +145,10 @@ impl Correlator {
             };
             let values: Vec<_> = (0..lags).map(response).collect();
             let scale = energy(&values).sqrt() as f32;
-            values.into_iter().map(|value| value / scale).collect()
+            Aligned::from_iter(64, values.into_iter().map(|value| value / scale))
         };
         let power_subcarriers = sequences[0].len() as f64 + 2.0 * SKIRT + SHARED_POWER;
-        let zeros = vec![Complex32::ZERO; lags];
+        let zeros = zeroed(lags);
         Self {
             filters: sequences.map(filter),
             power_bins: (power_subcarriers * bins_per_subcarrier) as usize,
@@ -164,19 +166,18 @@ impl Correlator {
             self.ifft.transform(&self.product, &mut self.lags);
             powers(&self.lags, antenna > 0, weights);
         }
-        let step_lags = weights.len() / POWER_STEPS;
-        let mut running = [0.0_f64; POWER_STEPS + 1];
-        for (step, powers) in weights.chunks_exact(step_lags).enumerate() {
-            running[step + 1] = running[step] + f64::from(powers.iter().sum::<f32>());
-        }
-        let span = (POWER_STEPS as f64 / block.bins_per_subcarrier).round() as usize + 1;
-        let terms = (span * step_lags * self.power_bins) as f64;
-        // Beside a burst in silence, what the filters leak must not pass for a signal.
-        let floor = 1e-5 * running[POWER_STEPS] + 1e-25;
-        for (step, weights) in weights.chunks_exact_mut(step_lags).enumerate() {
-            weights.fill(
-                (terms / (running[(step + span).min(POWER_STEPS)] - running[step] + floor)) as f32,
-            );
+        let symbol_steps = (POWER_STEPS as f64 / block.bins_per_subcarrier).round() as usize;
+        match weights.len() {
+            WHOLE_LAGS => invert_powers::<{ WHOLE_LAGS / POWER_STEPS }>(
+                weights,
+                symbol_steps + 1,
+                self.power_bins,
+            ),
+            _ => invert_powers::<{ THIRD_LAGS / POWER_STEPS }>(
+                weights,
+                symbol_steps + 1,
+                self.power_bins,
+            ),
         }
     }
 
@@ -196,9 +197,24 @@ impl Correlator {
     }
 }
 
+/// Replaces the powers of a band of `bins` by one over their mean in the next `span` steps.
+fn invert_powers<const STEP: usize>(powers: &mut [f32], span: usize, bins: usize) {
+    let steps = powers.as_chunks_mut::<STEP>().0;
+    let mut running = [0.0_f64; POWER_STEPS + 1];
+    for (step, powers) in steps.iter().enumerate() {
+        running[step + 1] = running[step] + f64::from(powers.iter().sum::<f32>());
+    }
+    // Beside a burst in silence, what the filters leak must not pass for a signal.
+    let floor = 1e-5 * running[POWER_STEPS] + 1e-25;
+    for (step, weights) in steps.iter_mut().enumerate() {
+        let sum = running[(step + span).min(POWER_STEPS)] - running[step] + floor;
+        *weights = [(span * STEP * bins) as f32 / sum as f32; STEP];
+    }
+}
+
 kernel! {
-    fn add_rows(simd, rows: &[Vec<f32>; 3], sums: &mut [f32]) {
-        for (((sum, a), b), c) in sums.iter_mut().zip(&rows[0]).zip(&rows[1]).zip(&rows[2]) {
+    fn add_rows(simd, rows: &[Aligned<f32>; 3], sums: &mut [f32]) {
+        for (((sum, a), b), c) in sums.iter_mut().zip(&*rows[0]).zip(&*rows[1]).zip(&*rows[2]) {
             *sum = a + b + c;
         }
     }
@@ -212,10 +228,10 @@ pub(super) struct PssSearch {
     thirds: Correlator,
     whole_threshold: f32,
     third_threshold: f32,
-    scores: Vec<f32>,
-    third_scores: [Vec<f32>; 3],
+    scores: Aligned<f32>,
+    third_scores: [Aligned<f32>; 3],
     /// Rows of weights by lag: one for a narrow search, one for each band in a wide one.
-    weights: Vec<f32>,
+    weights: Aligned<f32>,
 }
 
 impl PssSearch {
@@ -235,7 +251,7 @@ impl PssSearch {
         let bands = ((period_samples + SYNC_LEN as f64) / SHARED_POWER) as usize + 2;
         Self {
             block: Block {
-                spectra: vec![vec![Complex32::ZERO; len + WHOLE_LAGS]; antennas],
+                spectra: vec![zeroed(len + WHOLE_LAGS); antennas],
                 fft: Fft::forward(len),
                 bins_per_subcarrier,
                 start: 0,
@@ -250,9 +266,9 @@ impl PssSearch {
             thirds: Correlator::new(THIRD_LAGS, bins_per_subcarrier, thirds),
             whole_threshold: score_of(WHOLE_PROPOSALS, 1),
             third_threshold: score_of(THIRD_PROPOSALS, 3),
-            scores: vec![0.0; WHOLE_LAGS],
-            third_scores: [(); 3].map(|()| vec![0.0; THIRD_LAGS]),
-            weights: vec![0.0; WHOLE_LAGS.max(bands * THIRD_LAGS)],
+            scores: zeroed(WHOLE_LAGS),
+            third_scores: [(); 3].map(|()| zeroed(THIRD_LAGS)),
+            weights: zeroed(WHOLE_LAGS.max(bands * THIRD_LAGS)),
         }
     }
 
@@ -367,7 +383,7 @@ mod tests {
                 weighted_powers(&values, &weights, false, &mut scores);
                 assert_eq!(scores, plain);
                 weighted_powers(&values, &weights, true, &mut scores);
-                add_rows(&[scores, plain.clone(), weights.clone()], &mut sums);
+                add_rows(&[&scores, &plain, &weights].map(|row| Aligned::from_slice(64, row)), &mut sums);
                 assert!((0..sums.len()).all(|n| sums[n] == 2.0 * plain[n] + plain[n] + weights[n]));
             });
         }

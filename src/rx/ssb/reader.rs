@@ -422,5 +422,5 @@ impl BlockReader {
 /// Paths within a prefix of the strongest. The caller judges the whole fit's significance.
 fn search() -> Search {
     let reach = PREFIX as f64 / BODY as f64;
-    Search { window_cycles: -reach..reach, threshold: 6.0 }
+    Search { window_cycles: -reach..reach, threshold: 6.0, peak: None }
 }
