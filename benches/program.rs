@@ -74,15 +74,13 @@ fn record(folder: &Path, plan: &str, name: &str, seconds: f64) -> String {
     let mut transmitter =
         nrping::Transmitter::new(&plan, &nrping::TransmitterSettings::new(plan.sample_rate()))
             .unwrap();
-    let mut frame = vec![nrping::Complex32::ZERO; (RATE_HZ / 100.0) as usize];
-    let noise = common::noise(2 * frame.len(), transmitter.noise_power_for_snr(10.0));
+    let mut piece = vec![nrping::Complex32::ZERO; (RATE_HZ / 1000.0) as usize];
+    let noise = common::noise(3 * piece.len(), transmitter.noise_power_for_snr(10.0));
     let mut file = fs::File::create(folder.join(name)).unwrap();
-    for index in 0..(seconds * 100.0) as usize {
-        transmitter.render((index * frame.len()) as i64 - 15, &mut frame);
-        let noisy = frame
-            .iter()
-            .zip(&noise[index * 997..])
-            .map(|(sample, noise)| (sample + noise) * 8192.0);
+    for index in 0..(seconds * 1000.0) as usize {
+        transmitter.render((index * piece.len()) as i64 - 15, &mut piece);
+        let noisy =
+            piece.iter().zip(&noise[index * 97..]).map(|(sample, noise)| (sample + noise) * 8192.0);
         let parts: Vec<_> =
             noisy.flat_map(|sample| [sample.re as i16, sample.im as i16].map(i16::to_le)).collect();
         file.write_all(bytemuck::cast_slice(&parts)).unwrap();
@@ -134,6 +132,7 @@ fn main() {
         "under 5",
     );
 
+    // Linux counts what this process has ever held towards a child's peak, so it stays small.
     let raw = record(folder, TWELVE_TRPS, "long", 2.0);
     record(folder, TWELVE_TRPS, "short", 0.2);
     let [short, long] =

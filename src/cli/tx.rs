@@ -17,17 +17,12 @@ use crate::tx::{Transmitter, TransmitterSettings};
 
 /// Transmit a plan, or write it as a SigMF recording that starts at SFN 0, slot 0
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, group = clap::ArgGroup::new("target").args(["to", "radio"]).required(true))]
 pub(super) struct Tx {
     /// The plan, a TOML file
     plan: PathBuf,
     /// Write FILE.sigmf-data and FILE.sigmf-meta; - writes raw samples to standard output
-    #[arg(
-        long,
-        value_name = "FILE",
-        required_unless_present = "radio",
-        conflicts_with = "RadioFlags"
-    )]
+    #[arg(long, value_name = "FILE", conflicts_with = "RadioFlags")]
     to: Option<PathBuf>,
     /// Stop after N frames of 10 ms; 0 never stops [default: one period for a file, 0 for a radio]
     #[arg(long, value_name = "N", value_parser = flags::frames)]

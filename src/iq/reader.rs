@@ -122,11 +122,24 @@ impl Reader {
         (self.consumed_samples + self.lost_samples) as i64
     }
 
+    /// Whether more samples of a file follow the last ones, with no break between.
+    pub(crate) fn continues(&self) -> bool {
+        self.run_end().is_some_and(|end| end > self.consumed_samples)
+    }
+
+    /// The stored samples before the next break, or the end.
+    fn run_end(&self) -> Option<u64> {
+        self.layout
+            .breaks
+            .get(self.next_break)
+            .map(|place| place.after_samples)
+            .or(self.stored_samples)
+    }
+
     fn next_chunk(&mut self, antennas: &mut [&mut [Complex32]]) -> Result<Chunk, Fault> {
         loop {
             let next_break = self.layout.breaks.get(self.next_break).copied();
-            let run_end = next_break.map(|place| place.after_samples).or(self.stored_samples);
-            let run_samples = run_end.map_or(u64::MAX, |end| end - self.consumed_samples);
+            let run_samples = self.run_end().map_or(u64::MAX, |end| end - self.consumed_samples);
             let first_sample = self.next_sample();
             if run_samples == 0 {
                 let Some(place) = next_break else { return self.check_hash().map(|()| Chunk::End) };

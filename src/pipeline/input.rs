@@ -1,5 +1,6 @@
 //! Blocks of samples for a receiver, wherever they come from.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
@@ -10,7 +11,12 @@ use super::{Fault, Gap, GapCause, Session};
 use crate::iq::{Chunk, Reader, RecordingError};
 
 const FILE_BLOCK_SAMPLES: usize = 16_384;
+/// Holds a slot at 122.88 MS/s, so that an occasion can be read in one block.
+const OCCASION_BLOCK_SAMPLES: usize = 80_000;
 const FILE_BLOCKS: usize = 16;
+
+/// What a reader of all the samples wants.
+pub(super) const EVERYTHING: Range<i64> = i64::MIN..i64::MIN;
 
 pub(crate) struct Input {
     supply: Supply,
@@ -41,7 +47,7 @@ impl Input {
     ) -> Result<Self, Fault> {
         let format = reader.format();
         if reader.end_sample().is_some() && (threads == 1 || !format.datatype.is_float()) {
-            let current = Some(Block::new(format.antennas, FILE_BLOCK_SAMPLES));
+            let current = Some(Block::new(format.antennas, OCCASION_BLOCK_SAMPLES));
             return Ok(Self { current, ..Self::new(Supply::Reader(reader.into()), end_sample) });
         }
         let (mut filler, user) = ring(FILE_BLOCKS, format.antennas, FILE_BLOCK_SAMPLES);
@@ -67,22 +73,27 @@ impl Input {
         Self { supply, current: None, end_sample, position: 0 }
     }
 
-    /// The next block, until the input ends or the run is stopped. Samples before `wanted_sample`
-    /// may be left out.
+    /// The next block, until the input ends or the run is stopped. Samples before `wanted`
+    /// may be left out, and a block ends with it where it can.
     pub(super) fn next(
         &mut self,
         session: &Session,
-        wanted_sample: i64,
+        wanted: Range<i64>,
     ) -> Result<Option<&Block>, Fault> {
         let position = match &mut self.supply {
             Supply::Reader(reader) => {
-                reader.skip_to(wanted_sample.min(self.end_sample));
+                reader.skip_to(wanted.start.min(self.end_sample));
                 if session.is_stopped() {
                     self.current = None;
                 }
                 match &mut self.current {
                     Some(block) => {
                         read_block(reader, block, self.end_sample)?;
+                        complete_block(
+                            reader,
+                            block,
+                            wanted.start..wanted.end.min(self.end_sample),
+                        )?;
                         block.span.end
                     }
                     None => self.position,
@@ -103,7 +114,7 @@ impl Input {
 
     /// Takes all the blocks and uses none, as a transmitter does with the samples that time it.
     pub(crate) fn drain(&mut self, session: &Session) -> Result<(), Fault> {
-        while self.next(session, i64::MIN)?.is_some() {}
+        while self.next(session, EVERYTHING)?.is_some() {}
         Ok(())
     }
 
@@ -151,4 +162,19 @@ fn read_block(
         Chunk::End => (reader.next_sample()..reader.next_sample(), None),
     };
     Ok(chunk != Chunk::End)
+}
+
+/// If `block` holds the start of `wanted`, reads on to its end, as far as there is room.
+fn complete_block(
+    reader: &mut Reader,
+    block: &mut Block,
+    wanted: Range<i64>,
+) -> Result<(), RecordingError> {
+    let end = wanted.end.min(block.span.start + OCCASION_BLOCK_SAMPLES as i64);
+    while block.span.contains(&wanted.start) && block.span.end < end && reader.continues() {
+        let room = block.len()..(end - block.span.start) as usize;
+        let Chunk::Samples(span) = reader.read(&mut block.room(room))? else { break };
+        block.span.end = span.end;
+    }
+    Ok(())
 }

@@ -17,7 +17,7 @@ pub(crate) fn receive(
         }
     };
     let mut position = 0;
-    while let Some(block) = input.next(session, receiver.next_wanted_sample())? {
+    while let Some(block) = input.next(session, receiver.next_wanted_span())? {
         position = block.span.end;
         if let Some(gap) = block.gap {
             session.send(Message::Gap(gap));

@@ -15,6 +15,7 @@ use ringbuf::{HeapCons, HeapProd, HeapRb};
 
 use super::Gap;
 use crate::dsp::MAX_ANTENNAS;
+use crate::dsp::simd::{Aligned, zeroed};
 
 /// How long a thread sleeps before it looks whether the run has been stopped.
 pub(super) const NAP: Duration = Duration::from_millis(50);
@@ -27,12 +28,12 @@ pub(super) struct Block {
     /// Silence follows, so a transmitter must close its burst.
     pub(super) ends_burst: bool,
     capacity: usize,
-    samples: Box<[Complex32]>,
+    samples: Aligned,
 }
 
 impl Block {
     pub(super) fn new(antennas: usize, capacity: usize) -> Self {
-        let samples = vec![Complex32::ZERO; antennas * capacity].into();
+        let samples = zeroed(antennas * capacity);
         Self { span: 0..0, gap: None, ends_burst: false, capacity, samples }
     }
 

@@ -6,7 +6,7 @@ use std::thread;
 use crossbeam_channel::{Receiver, Sender, bounded};
 use num_complex::Complex32;
 
-use super::input::Input;
+use super::input::{EVERYTHING, Input};
 use super::ring::Block;
 use super::{Fault, Gap, Message, Session};
 use crate::dsp::MAX_ANTENNAS;
@@ -124,7 +124,7 @@ pub(crate) fn scan(
         let filling = Piece { first_sample: i64::MIN, ..Piece::default() };
         let mut cutter = Cutter { piece_samples, margin, filling, unused, tasks, turns };
         loop {
-            match input.next(session, i64::MIN) {
+            match input.next(session, EVERYTHING) {
                 Ok(Some(block)) => cutter.add(block)?,
                 // What came before a fault is still searched.
                 outcome => return cutter.finish().and(outcome.map(drop)),

@@ -193,6 +193,12 @@ impl Receiver {
         self.jobs().map(|(_, span)| span.start).min().unwrap_or(i64::MAX)
     }
 
+    /// From [`next_wanted_sample`](Self::next_wanted_sample) to the end of the next occasion. A block
+    /// that holds all of it is not copied.
+    pub(crate) fn next_wanted_span(&self) -> Range<i64> {
+        self.next_wanted_sample()..self.next_job(|_| true).map_or(i64::MAX, |(_, span)| span.end)
+    }
+
     fn searching(&self) -> Option<&SyncSearch> {
         self.sync_search.as_ref().filter(|_| self.context.reference.is_none())
     }

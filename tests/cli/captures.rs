@@ -204,15 +204,11 @@ fn matlab_and_lte_preambles_give_their_index_and_delay() {
         let (expected, scs_hz) = (&truth["preambles"][0], number(&truth["scs_hz"]));
         let symbol =
             (number(&truth["occasion_start_sample"]) / rate_hz * 14.0 * scs_hz / 15.0).round();
-        let mut keys = format!(
+        let keys = format!(
             "root_index = {}\nzero_correlation_zone = {}\nfirst_prb = {}\n",
             truth["root_sequence_index"], truth["zero_correlation_zone"], truth["prach_rb_offset"]
         );
         let from_radio = truth["standard"] == "LTE";
-        if from_radio {
-            // These files begin up to 4 µs after their preambles do.
-            keys += "early_guard_ns = 5000";
-        }
         let carrier = (1e9, truth["carrier_scs_hz"].as_f64().unwrap_or(15e3), &truth["carrier_rb"]);
         scratch.write("prach.toml", prach_plan(carrier, &truth["format"], scs_hz, symbol, &keys));
         // LTE's uplink lies half a subcarrier above NR's (TS 36.211 5.7.3).

@@ -17,9 +17,6 @@ use crate::rx::threshold::threshold;
 const FALSE_PATH: f64 = 1e-6;
 /// A path must explain this share of the signal (−35 dB), or it is distortion.
 const WEAKEST_PATH: f64 = 3e-4;
-/// A lone path is split only if that explains this share (−23 dB). The droop or tilt of a radio's
-/// filters explains less, and would otherwise pull the time early.
-const WEAKEST_SPLIT: f64 = 5e-3;
 /// The least share of a peak's power that the profile's nearest sample shows.
 const SAMPLING_LOSS: f64 = 0.7;
 
@@ -31,6 +28,15 @@ pub(crate) struct Search {
     pub(crate) threshold: f64,
     /// The delay and energy of the highest peak in the window, if the caller has found it already.
     pub(crate) peak: Option<(f64, f64)>,
+    /// Paths closer than this, in cells of 1/bandwidth, are timed at their common peak.
+    pub(crate) resolution_cells: f64,
+}
+
+impl Search {
+    /// A search that resolves paths as finely as the fit can.
+    pub(crate) fn new(window_cycles: Range<f64>, threshold: f64) -> Self {
+        Self { window_cycles, threshold, peak: None, resolution_cells: 0.0 }
+    }
 }
 
 /// Finds the paths of responses up to one size.
@@ -103,6 +109,7 @@ impl PathFinder {
             let Some(grown) = grown else { break };
             fit = prune(response, grown);
         }
+        fit.resolve(search.resolution_cells);
         detected(&fit).then_some(fit)
     }
 
@@ -187,8 +194,7 @@ fn grow(
     let promise = if near { 2.0 * energy } else { energy / SAMPLING_LOSS };
     let signal_energy =
         |fit: &Fit| fit.signal_power() * antennas * response.aperture.elements() as f64;
-    let weakest = signal_energy(fit)
-        * if near && fit.paths().len() == 1 { WEAKEST_SPLIT } else { WEAKEST_PATH };
+    let weakest = WEAKEST_PATH * signal_energy(fit);
     // One antenna may be all the signal has, so the noise of the others must not hide it.
     if promise * antennas < threshold * fit.noise_power() || promise < weakest {
         return None;

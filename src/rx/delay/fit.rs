@@ -7,6 +7,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use num_complex::Complex64;
 
+use super::arrivals::{Paths, Scale, arrivals};
 use super::pilots::Response;
 use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::hermitian::{Cholesky, Matrix, zeros};
@@ -45,7 +46,9 @@ impl FittedPath {
 /// Paths in order of arrival, and what they leave unexplained.
 #[derive(Clone, Debug)]
 pub(crate) struct Fit {
-    paths: ArrayVec<FittedPath, MAX_PATHS>,
+    paths: Paths,
+    /// Empty until the fit is [resolved](Self::resolve).
+    arrivals: Paths,
     /// Elements on all antennas.
     observations: f64,
     antennas: usize,
@@ -146,21 +149,26 @@ impl Fit {
             let gain: Complex64 = (0..antennas).map(|a| gains[a][p].conj() * gains[a][q]).sum();
             (TAU * TAU * (gain * (overlaps[2][p][q] - shared)).re).into()
         })?;
+        let cell_cycles = (response.aperture.subcarriers() as f64).recip();
         let path = |(p, &cycles)| {
             let gains: [Complex64; MAX_ANTENNAS] = std::array::from_fn(|a| gains[a][p]);
             let power: f64 = gains.iter().map(Complex64::norm_sqr).sum();
             FittedPath {
                 cycles,
-                sigma_cycles: (noise_power / 2.0 * information.inverse_diagonal(p)).sqrt(),
+                // Where the likelihood is nearly flat, its curvature overstates how far a peak can stray.
+                sigma_cycles: (noise_power / 2.0 * information.inverse_diagonal(p))
+                    .sqrt()
+                    .min(cell_cycles),
                 gains,
                 significance: power / (noise_power * gram.inverse_diagonal(p)),
             }
         };
         Some(Self {
             paths: delays.iter().enumerate().map(path).collect(),
+            arrivals: Paths::new(),
             observations,
             antennas,
-            cell_cycles: (response.aperture.subcarriers() as f64).recip(),
+            cell_cycles,
             explained: total - unexplained,
             noise_power,
             log_determinant,
@@ -168,6 +176,22 @@ impl Fit {
         })
     }
 
+    /// Works out the arrivals. Paths within `resolution_cells` of each other are always one.
+    pub(super) fn resolve(&mut self, resolution_cells: f64) {
+        let gain_variance = self.noise_power * self.antennas as f64 / self.observations;
+        let resolution_cells = resolution_cells.max(1.1 * MIN_SEPARATION_CELLS);
+        self.arrivals = arrivals(
+            self.paths.clone(),
+            Scale { cell_cycles: self.cell_cycles, gain_variance, resolution_cells },
+        );
+    }
+
+    /// What is timed and reported: the paths, with those that are really one put together.
+    pub(crate) fn arrivals(&self) -> &[FittedPath] {
+        &self.arrivals
+    }
+
+    /// The model of the channel.
     pub(crate) fn paths(&self) -> &[FittedPath] {
         &self.paths
     }
@@ -208,8 +232,9 @@ impl Fit {
         10.0 * (self.signal_power() / self.noise_power).log10()
     }
 
+    /// The strongest arrival.
     pub(crate) fn strongest(&self) -> Option<&FittedPath> {
-        self.paths.iter().max_by(|a, b| a.power().total_cmp(&b.power()))
+        self.arrivals.iter().max_by(|a, b| a.power().total_cmp(&b.power()))
     }
 
     /// Whether `cycles` lies in `window`, give or take the half cell that noise may move it.
@@ -221,7 +246,7 @@ impl Fit {
     /// The first arriving path in `window`.
     pub(crate) fn first_path(&self, window: &Range<f64>) -> Option<&FittedPath> {
         let strongest = self.strongest()?;
-        self.paths
+        self.arrivals
             .iter()
             .find(|path| self.admits(window, path.cycles) && path.can_be_timed_beside(strongest))
     }

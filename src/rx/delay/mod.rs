@@ -8,6 +8,7 @@
 //! `g` gives subcarrier `k` the value `g·exp(−j2π·d·(k − c))`, with `c` the middle of the band.
 
 mod aperture;
+mod arrivals;
 mod finder;
 mod fit;
 mod pilots;

@@ -108,6 +108,13 @@ impl Response {
         Self { aperture: Aperture::new(0, [].into_iter()), sums, covariance: zeros() }
     }
 
+    /// The mean power of one element on one antenna.
+    pub(crate) fn element_power(&self) -> f64 {
+        let total: f64 =
+            (0..self.sums.len()).map(|antenna| self.covariance[antenna][antenna].re).sum();
+        total / (self.aperture.elements() * self.sums.len()) as f64
+    }
+
     /// The correlation with a path, plain and weighted by the subcarrier's offset from the middle.
     pub(super) fn correlate(&self, antenna: usize, cycles: f64) -> [Complex64; 2] {
         let centre = self.aperture.centre();

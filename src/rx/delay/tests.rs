@@ -37,7 +37,7 @@ fn response(
 
 fn first_path(response: &Response) -> Option<FittedPath> {
     let threshold = threshold(1e-6, 1.0, 100.0, response.sums.len());
-    let search = Search { window_cycles: -30.0 * CELL..70.0 * CELL, threshold, peak: None };
+    let search = Search::new(-30.0 * CELL..70.0 * CELL, threshold);
     PathFinder::new(SUBCARRIERS).find(response, &search)?.first_path(&search.window_cycles).copied()
 }
 
@@ -75,7 +75,7 @@ fn noise_passes_at_the_stated_rate_even_on_unequal_antennas() {
     let mut finder = PathFinder::new(139);
     for noise_gains in [&[1.0][..], &[1e-3, 1e-3], &[1.0, 0.0]] {
         let threshold = threshold(0.05, 1.0, 46.0, noise_gains.len());
-        let search = Search { window_cycles: 0.0..46.0 / 139.0, threshold, peak: None };
+        let search = Search::new(0.0..46.0 / 139.0, threshold);
         let alarms = (0..4000)
             .filter(|&seed| finder.find(&response(139, &[], noise_gains, seed), &search).is_some());
         let least = if noise_gains.contains(&0.0) { 0 } else { 150 };
@@ -95,7 +95,9 @@ fn silence_and_a_path_outside_the_window_give_nothing() {
 
 #[test]
 fn the_droop_and_tilt_of_a_filter_do_not_move_the_time() {
-    for (droop, tilt) in [(0.16, 0.0), (0.0, 0.08), (0.1, -0.06)] {
+    for (droop, tilt) in
+        [(0.16, 0.0), (0.0, 0.08), (0.1, -0.06), (0.4, 0.0), (0.0, 0.5), (0.45, 0.3), (-0.3, 0.1)]
+    {
         let mut shaped = response(SUBCARRIERS, &[(20.3, Complex64::ONE)], &[0.0], 0);
         for (k, value) in shaped.sums[0].iter_mut().enumerate() {
             let place = 2.0 * k as f32 / SUBCARRIERS as f32 - 1.0;
@@ -104,6 +106,15 @@ fn the_droop_and_tilt_of_a_filter_do_not_move_the_time() {
         shaped.covariance[0][0] =
             f64::from(shaped.sums[0].iter().map(Complex32::norm_sqr).sum::<f32>()).into();
         assert!((first_path(&shaped).unwrap().cycles / CELL - 20.3).abs() < 0.01);
+    }
+}
+
+#[test]
+fn two_equal_paths_are_not_taken_for_a_filter() {
+    for eighths in 0..8 {
+        let paths = [(20.0, Complex64::ONE), (21.0, phasor(f64::from(eighths) / 8.0))];
+        let path = first_path(&response(SUBCARRIERS, &paths, &[0.1], 1)).unwrap();
+        assert!((path.cycles / CELL - 20.0).abs() < 0.02, "{eighths}: {}", path.cycles / CELL);
     }
 }
 

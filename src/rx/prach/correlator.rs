@@ -137,6 +137,16 @@ impl Correlator {
         let found = peaks.iter().take(3).find_map(|&(root, cycles, power)| {
             self.fit(root, cycles, Some(f64::from(power) / len))
         });
+        self.keep(found)
+    }
+
+    /// Fits and cancels a root that is known to peak near `cycles`, in a zone or not.
+    pub(super) fn find_at(&mut self, root: usize, cycles: f64) -> bool {
+        let found = self.fit(root, cycles, None);
+        self.keep(found)
+    }
+
+    fn keep(&mut self, found: Option<RootFit>) -> bool {
         let Some(found) = found.filter(|_| !self.found.is_full()) else { return false };
         self.add_model(&found, -1.0);
         self.found.push(found);
@@ -194,11 +204,9 @@ impl Correlator {
         });
         self.pilots.combine(Motion::default(), &mut self.response);
         let cell = (len as f64).recip();
-        let search = Search {
-            window_cycles: cycles - cell..cycles + cell,
-            threshold: self.thresholds[2],
-            peak: energy.map(|energy| (cycles, energy)),
-        };
+        let peak = energy.map(|energy| (cycles, energy));
+        let search =
+            Search { peak, ..Search::new(cycles - cell..cycles + cell, self.thresholds[2]) };
         let fit = self.finder.find(&self.response, &search)?;
         Some(RootFit { root, significance: PathFinder::significance(&self.response, &fit), fit })
     }

@@ -37,7 +37,7 @@ pub(super) fn group(
 ) -> ArrayVec<Preamble, MAX_PATHS> {
     let cell = (root.sequence.len() as f64).recip();
     let apart = |a: f64, b: f64| wrap(a - b, -0.5);
-    let mut paths: ArrayVec<_, MAX_PATHS> = fit.paths().iter().collect();
+    let mut paths: ArrayVec<_, MAX_PATHS> = fit.arrivals().iter().collect();
     paths.sort_unstable_by(|a, b| b.power().total_cmp(&a.power()));
     let total: f64 = paths.iter().map(|path| path.power()).sum();
 

@@ -11,7 +11,7 @@ mod reader;
 mod tone;
 mod zones;
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 
 use reader::{Arrival, OccasionReader};
 
@@ -24,7 +24,7 @@ use crate::plan::{PrachEntry, PrachOccasion};
 
 /// Unless the plan says otherwise, a preamble keeps its index if it is early by this much, or by
 /// this share of its zone, whichever is less.
-const EARLY_GUARD_S: f64 = 1e-6;
+const EARLY_GUARD_S: RangeInclusive<f64> = 1e-6..=5e-6;
 const EARLY_GUARD_SHARE: f64 = 0.2;
 
 pub(super) struct PrachDetector {
@@ -47,9 +47,16 @@ impl PrachDetector {
             (entry.set.length.elements() as f64, f64::from(entry.waveform.scs_hz()));
         let width_s =
             if entry.set.n_cs == 0 { 1.0 } else { f64::from(entry.set.n_cs) / len } / spacing_hz;
-        let guard_s = entry
-            .early_guard_ns
-            .map_or(EARLY_GUARD_S.min(EARLY_GUARD_SHARE * width_s), |ns| (ns * 1e-9).min(width_s));
+        // No cell of a long format reaches beyond its prefix, so that part of a zone is spare.
+        let spare_s = if entry.waveform.format().is_long() {
+            width_s - tc_to_seconds(entry.waveform.short_cp_tc())
+        } else {
+            0.0
+        };
+        let usual_s = spare_s
+            .clamp(*EARLY_GUARD_S.start(), *EARLY_GUARD_S.end())
+            .min(EARLY_GUARD_SHARE * width_s);
+        let guard_s = entry.early_guard_ns.map_or(usual_s, |ns| (ns * 1e-9).min(width_s));
         let zone_s = -guard_s..width_s - guard_s;
         Self {
             index,
@@ -69,7 +76,9 @@ impl PrachDetector {
         self.expected_s =
             self.entry.expected_delay_ns * 1e-9 + context.wander_s(self.occasion.start_tc);
         // A window need follow a preamble only as far as it outruns its prefix.
-        let late_s = (self.zone_s.end - 0.9 * tc_to_seconds(self.occasion.time.cp_tc)).max(0.0);
+        let late_s =
+            (self.zone_s.end - self.zone_s.start - 0.9 * tc_to_seconds(self.occasion.time.cp_tc))
+                .max(0.0);
         let delays_s = self.expected_s + self.zone_s.start..self.expected_s + late_s;
         self.span = context.span(
             self.occasion.start_tc..self.occasion.end_tc,
@@ -108,8 +117,8 @@ impl PrachDetector {
 
 impl Detector for PrachDetector {
     fn max_span_samples(&self) -> usize {
-        let longest_s =
-            tc_to_seconds(self.entry.longest_occasion_tc()) + self.zone_s.end - self.zone_s.start;
+        let longest_s = tc_to_seconds(self.entry.longest_occasion_tc()) + self.zone_s.end
+            - 2.0 * self.zone_s.start;
         (longest_s * self.rate.hz()) as usize + 2 * self.reader.margin_samples() + 2
     }
 

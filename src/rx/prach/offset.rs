@@ -19,6 +19,8 @@ use crate::rx::tracking::Estimate;
 pub(super) const GUARD: usize = 8;
 /// The log-likelihood ratio at which an edge counts as seen.
 const EDGE_EVIDENCE: f64 = 5.0;
+/// Up to this d_u, more than a hundredth of an offset can pass for a delay.
+const SLOW_SWEEPS: u16 = 10;
 /// The chance that two repetitions of noise seem to agree.
 const FALSE_AGREEMENT: f64 = 1e-3;
 
@@ -32,11 +34,16 @@ pub(super) fn inner(band: &[Complex32]) -> &[Complex32] {
 pub(super) struct OffsetEstimator {
     meter: OffsetMeter,
     model: Vec<Complex32>,
+    delayed: Vec<Complex32>,
 }
 
 impl OffsetEstimator {
     pub(super) fn new(len: usize) -> Self {
-        Self { meter: OffsetMeter::new(len), model: vec![Complex32::ZERO; len] }
+        Self {
+            meter: OffsetMeter::new(len),
+            model: vec![Complex32::ZERO; len],
+            delayed: vec![Complex32::ZERO; len],
+        }
     }
 
     fn set_model(&mut self, root: &RootZones, path: &FittedPath, antenna: usize) {
@@ -73,7 +80,7 @@ impl OffsetEstimator {
             .then_some(Estimate { value: (sums[1] * sums[0].conj()).arg() / TAU, variance })
     }
 
-    /// From the leakage between subcarriers, unless that only looks like an echo.
+    /// From the leakage between subcarriers, unless a delay would look the same.
     pub(super) fn within_symbol(
         &mut self,
         bands: &Bands,
@@ -81,12 +88,29 @@ impl OffsetEstimator {
         fit: &Fit,
         lead_cycles: f64,
     ) -> Option<Estimate> {
-        let path = fit.strongest().filter(|_| root.offset_cells > 3)?;
+        let path = fit.strongest()?;
         for (antenna, band) in bands.iter().enumerate() {
             self.set_model(root, path, antenna);
             self.meter.add(inner(band), &self.model, lead_cycles);
         }
-        Some(self.meter.take(fit.noise_power()))
+        let Estimate { value, variance } = self.meter.take(fit.noise_power());
+
+        // A root that sweeps its band only a few times turns part of an offset into delay, and the
+        // fit has taken that part. How large it is shows in the offset that a small delay reads as.
+        let mut distinct = 1.0;
+        if root.offset_cells <= SLOW_SWEEPS {
+            const DELAY_CELLS: f64 = 0.01;
+            let (len, cycles) = (self.model.len() as f64, DELAY_CELLS / self.model.len() as f64);
+            mix(Tone::new(cycles * (len - 1.0) / 2.0, -cycles), &self.model, &mut self.delayed);
+            self.meter.add(&self.delayed, &self.model, lead_cycles);
+            distinct -= (self.meter.take(0.0).value / DELAY_CELLS).powi(2);
+        }
+        // The meter overstates a large offset: it reads a half as 0.61.
+        let value = (value / distinct).clamp(-0.6, 0.6);
+        (distinct > 0.05).then(|| Estimate {
+            value: value / (1.0 + 0.6 * value * value),
+            variance: variance / distinct,
+        })
     }
 
     /// From two single repetitions, whatever they hold. It finds an offset at which the mean of all

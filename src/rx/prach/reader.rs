@@ -16,7 +16,7 @@ use crate::nr::prach::{PREAMBLE_COUNT, PreambleTime};
 use crate::nr::tc_to_seconds;
 use crate::plan::PrachEntry;
 use crate::rx::MAX_PATHS;
-use crate::rx::delay::FittedPath;
+use crate::rx::delay::{Fit, FittedPath};
 use crate::rx::detector::{Context, Input};
 use crate::rx::tracking::Estimate;
 
@@ -24,6 +24,8 @@ use crate::rx::tracking::Estimate;
 const TOLERATED_TURN: f64 = 0.003;
 /// An offset this far beyond what its set bears, in subcarriers, may as well be a whole one further.
 const AMBIGUOUS_FRACTION: f64 = 0.15;
+/// Above this SNR of their mean, the repetitions show their offset well enough to find the main lobe.
+const SIDE_LOBE_SNR_DB: f64 = 5.0;
 const MAX_READS: usize = 5;
 
 /// One preamble that was found.
@@ -43,7 +45,7 @@ pub(super) struct Arrival {
 struct View {
     /// How long after the expected body the window starts.
     window_s: f64,
-    /// The mixer's offset beyond the one expected, in subcarriers: at most a half.
+    /// The mixer's offset beyond the one expected, in subcarriers: not much more than a half.
     fraction: f64,
 }
 
@@ -161,10 +163,12 @@ impl OccasionReader {
         if window_s < -cp_s * 0.75 || place.body + window_s * self.rate_hz < -0.5 {
             return None;
         }
-        let mut view = self.first_view(place, window_s)?;
+        let first = self.first_view(place, window_s)?;
+        let mut view = self.leave_side_lobe(place, first);
         for _ in 0..MAX_READS {
             let (found, mut next) = (self.correlator.found[0].clone(), view);
             let root = &self.correlator.roots[found.root];
+            let mut peak_cycles = found.fit.strongest()?.cycles;
             let [even, odd, all] = &self.bands;
             let offset = match self.repetitions {
                 1 => self.estimator.within_symbol(
@@ -176,13 +180,17 @@ impl OccasionReader {
                 _ => self.estimator.between_repetitions(even, odd, root, &found.fit),
             };
             let turn = |offset: &Estimate| offset.value.abs() * self.repetitions as f64;
-            if let Some(offset) = offset
-                .filter(|offset| offset.differs_from(0.0, 3.5) && turn(offset) > TOLERATED_TURN)
-            {
-                // Format 0's estimate holds only near the peak that it was made on, so it may pass a half.
+            let sure = offset.is_some_and(|offset| {
+                offset.differs_from(0.0, 3.5) && turn(&offset) > TOLERATED_TURN
+            });
+            let worth_a_try =
+                |offset: &Estimate| offset.differs_from(0.0, 2.0) && self.differ(offset.value, 0.0);
+            if let Some(offset) = offset.filter(|offset| sure || worth_a_try(offset)) {
                 next.fraction = view.fraction + offset.value;
-                next.fraction -=
-                    next.fraction.round() * f64::from(u8::from(next.fraction.abs() > 0.55));
+                // A whole subcarrier less moves the peak to where its side peak was.
+                let whole = if next.fraction.abs() > 0.6 { next.fraction.round() } else { 0.0 };
+                next.fraction -= whole;
+                peak_cycles += whole * root.offset_cycles;
             }
             let delay_s = self
                 .preambles(&found)
@@ -201,9 +209,17 @@ impl OccasionReader {
                 break;
             }
             // Another preamble can sit where a side peak would. Retuning then makes matters worse.
-            let moved = next.window_s != view.window_s;
-            if !self.look(place, next)
-                || !moved && self.correlator.found[0].fit.is_worse_than(&found.fit)
+            let helps = |new: &Fit| {
+                next.window_s != view.window_s
+                    || if sure {
+                        !new.is_worse_than(&found.fit)
+                    } else {
+                        found.fit.is_worse_than(new)
+                    }
+            };
+            self.load(place, next);
+            if !self.correlator.find_at(found.root, peak_cycles)
+                || !helps(&self.correlator.found[0].fit)
             {
                 return self.look(place, view).then_some(view);
             }
@@ -215,9 +231,8 @@ impl OccasionReader {
     /// A view in which some preamble shows: at the last one's frequency, at the one expected, or at
     /// the one that the repetitions suggest.
     fn first_view(&mut self, place: &Place, window_s: f64) -> Option<View> {
-        let distinct = |a: f64, b: f64| (a - b).abs() * self.repetitions as f64 > 0.15;
         let (last, retry) =
-            (View { window_s, fraction: self.last_fraction }, distinct(self.last_fraction, 0.0));
+            (View { window_s, fraction: self.last_fraction }, self.differ(self.last_fraction, 0.0));
         let plain = View { fraction: 0.0, ..last };
         if self.look(place, last) {
             return Some(last);
@@ -226,17 +241,44 @@ impl OccasionReader {
         } else if self.repetitions == 1 {
             return None;
         }
-        self.demodulate(place, plain, 1);
-        let [first, second, _] = &self.bands;
-        let fraction = self
-            .estimator
-            .blindly(first, second)
-            .filter(|fraction| fraction.abs() * self.repetitions as f64 > 0.15)?;
-        Some(View { window_s, fraction }).filter(|&view| self.look(place, view))
+        self.suggested_view(place, plain).filter(|&view| self.look(place, view))
+    }
+
+    /// The view that two single repetitions suggest, if it is not that of `view`.
+    fn suggested_view(&mut self, place: &Place, view: View) -> Option<View> {
+        self.demodulate(place, view, 1);
+        let offset = self.estimator.blindly(&self.bands[0], &self.bands[1])?;
+        let fraction = view.fraction + offset;
+        self.differ(offset, 0.0).then_some(View { fraction: fraction - fraction.round(), ..view })
+    }
+
+    /// Whether a preamble at one of two fractions loses more than 0.3 dB when read at the other.
+    fn differ(&self, a: f64, b: f64) -> bool {
+        (a - b).abs() * self.repetitions as f64 > 0.15
+    }
+
+    /// A preamble that seems weak may be a strong one whose repetitions nearly cancel.
+    fn leave_side_lobe(&mut self, place: &Place, view: View) -> View {
+        let weak = self.correlator.found[0].fit.clone();
+        if self.repetitions <= 2 || weak.snr_db() > SIDE_LOBE_SNR_DB {
+            return view;
+        }
+        let better = self.suggested_view(place, view).filter(|&other| {
+            self.look(place, other) && self.correlator.found[0].fit.snr_db() > weak.snr_db() + 1.0
+        });
+        better.unwrap_or_else(|| {
+            self.look(place, view);
+            view
+        })
     }
 
     /// Reads the occasion and looks for its strongest root.
     fn look(&mut self, place: &Place, view: View) -> bool {
+        self.load(place, view);
+        self.correlator.find_next()
+    }
+
+    fn load(&mut self, place: &Place, view: View) {
         self.demodulate(place, view, self.repetitions.div_ceil(2));
         let [even, odd, all] = &mut self.bands;
         let odd = if self.repetitions == 1 { &*even } else { &*odd };
@@ -247,7 +289,6 @@ impl OccasionReader {
                 .for_each(|((all, even), odd)| *all = (even + odd) * 0.5);
         }
         self.correlator.load(|antenna, values| values.copy_from_slice(inner(&all[antenna])));
-        self.correlator.find_next()
     }
 
     /// Reads the mean of the first `repeats` even repetitions, and that of as many odd ones.

@@ -72,7 +72,9 @@ impl RootZones {
         for zone in &zones {
             let sample =
                 |cycles: f64| ((zone.origin_cycles + cycles) * profile_len as f64).round() as i64;
-            for index in sample(delays_cycles.start)..=sample(delays_cycles.end) {
+            for index in
+                sample(delays_cycles.start)..=sample(delays_cycles.end - delays_cycles.start)
+            {
                 mask[index.rem_euclid(profile_len as i64) as usize] = 1.0;
             }
         }
@@ -81,20 +83,24 @@ impl RootZones {
 
     /// The cells of 1/L that the zones cover, and the number of separate stretches that they form.
     pub(super) fn extent(&self) -> (f64, usize) {
-        let cells = self.zones.len() as f64
-            * (self.delays_cycles.end - self.delays_cycles.start)
-            * self.sequence.len() as f64;
-        (cells, self.mask.windows(2).filter(|pair| pair[0] < pair[1]).count())
+        let share = f64::from(self.mask.iter().sum::<f32>()) / self.mask.len() as f64;
+        (
+            share * self.sequence.len() as f64,
+            self.mask.windows(2).filter(|pair| pair[0] < pair[1]).count(),
+        )
     }
 
-    /// The zone of a peak at `cycles`, and the peak's delay. Noise may move a peak half a cell out
-    /// of its zone, where there is no other.
+    /// The zone of a peak at `cycles`, and the peak's delay. Where no other zone adjoins, a zone keeps
+    /// the end that the guard would take, and the half cell by which noise may move a peak.
     pub(super) fn zone_of(&self, cycles: f64) -> Option<(&Zone, f64)> {
-        [0.0, 0.5 / self.sequence.len() as f64].into_iter().find_map(|slack| {
-            let delays = self.zones.iter().map(|zone| {
-                (zone, wrap(cycles - zone.origin_cycles, self.delays_cycles.start - slack))
-            });
-            delays.into_iter().find(|&(_, delay)| delay < self.delays_cycles.end + slack)
+        let (Range { start, end }, slack) =
+            (self.delays_cycles.clone(), 0.5 / self.sequence.len() as f64);
+        [start..end, start - slack..end - start + slack].into_iter().find_map(|delays| {
+            let mut zones = self
+                .zones
+                .iter()
+                .map(|zone| (zone, wrap(cycles - zone.origin_cycles, delays.start)));
+            zones.find(|&(_, delay)| delay < delays.end)
         })
     }
 }

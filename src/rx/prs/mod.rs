@@ -181,7 +181,7 @@ fn report(job: &mut Job, arrival: &Arrival, context: &Context) -> PrsMeasurement
     let at_start_s = |cycles| arrival.delay_s(cycles) - arrival.drift.value * mean_time_s;
     let delay_ns = |cycles| (at_start_s(cycles) - context.wander_s(occasion.start_tc)) * 1e9;
     let strongest = arrival.fit.strongest().map_or(1.0, |path| path.power());
-    let later = arrival.fit.paths().iter().filter(|path| path.cycles >= arrival.first.cycles);
+    let later = arrival.fit.arrivals().iter().filter(|path| path.cycles >= arrival.first.cycles);
     let path = |path: &super::delay::FittedPath| Path {
         delay_ns: delay_ns(path.cycles),
         power_db: 10.0 * (path.power() / strongest).log10(),

@@ -419,8 +419,9 @@ impl BlockReader {
     }
 }
 
-/// Paths within a prefix of the strongest. The caller judges the whole fit's significance.
+/// Paths around the strongest. The caller judges the whole fit's significance.
 fn search() -> Search {
-    let reach = PREFIX as f64 / BODY as f64;
-    Search { window_cycles: -reach..reach, threshold: 6.0, peak: None }
+    let prefix = PREFIX as f64 / BODY as f64;
+    // A block is often at the edge of a radio's band, where its filters bend the phase as well.
+    Search { resolution_cells: 0.75, ..Search::new(-3.0 * prefix..prefix, 6.0) }
 }

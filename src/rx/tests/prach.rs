@@ -165,6 +165,42 @@ fn an_early_preamble_keeps_its_index_unless_the_guard_is_zero() {
     assert_eq!(preambles(&run("early_guard_ns = 0")), [5]);
 }
 
+#[test]
+fn format_0_bears_nearly_half_a_subcarrier_on_any_root() {
+    // Logical root 22 is u = 1, for which an offset looks most like a delay.
+    for (root, preamble) in [(0, 17), (0, 5), (22, 4), (22, 9), (22, 30), (400, 63)] {
+        let keys = format!(
+            "[[prach]]\nformat = 0\nroot_index = {root}\nzero_correlation_zone = 8\npreambles = [{preamble}]"
+        );
+        let plan = plan(15, 25, &keys);
+        for cfo_hz in [-600.0, -300.0, 80.0, 400.0, 600.0] {
+            let channel = ChannelSettings { cfo_hz, ..delayed(5000.0) };
+            let events = receive(
+                &plan,
+                plan.sample_rate(),
+                &air(&plan, plan.sample_rate(), &channel, 20.0, 1.1),
+            );
+            assert_eq!(preambles(&events), [preamble], "root {root}, {cfo_hz} Hz");
+            assert_timed(&events[0], 5000.0, 6.0);
+        }
+    }
+}
+
+#[test]
+fn repetitions_that_nearly_cancel_are_brought_back_in_step() {
+    let plan =
+        plan(30, 24, "[[prach]]\nformat = 'B4'\nzero_correlation_zone = 14\nroot_index = 30");
+    for cfo_hz in (1000..14_000).step_by(370) {
+        let channel = ChannelSettings { cfo_hz: cfo_hz.into(), ..delayed(500.0) };
+        let events =
+            receive(&plan, plan.sample_rate(), &air(&plan, plan.sample_rate(), &channel, 0.0, 0.5));
+        assert!(
+            matches!(&events[..], [Event::Prach(found)] if found.snr_db > -3.0),
+            "{cfo_hz} Hz: {events:?}"
+        );
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig::with_cases(120))]
     #[test]

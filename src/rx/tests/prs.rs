@@ -59,6 +59,23 @@ fn a_prs_outside_its_window_is_missed_and_no_alias_takes_its_place() {
 }
 
 #[test]
+fn no_frequency_error_lets_an_alias_of_the_stagger_win() {
+    for comb in [2, 4, 6, 12] {
+        let plan = plan(30, 24, &format!("[[prs]]\ncomb = {comb}"));
+        for cfo_hz in (-10_000..10_000).step_by(130) {
+            let channel = ChannelSettings { cfo_hz: cfo_hz.into(), ..delayed(600.0) };
+            let events = receive(
+                &plan,
+                plan.sample_rate(),
+                &air(&plan, plan.sample_rate(), &channel, 20.0, 0.5),
+            );
+            assert!(matches!(events[..], [Event::Prs(_)]), "comb {comb}, {cfo_hz} Hz");
+            assert_timed(&events[0], 600.0, 1.2 * bound_ns(8.64e6, 288, 20.0));
+        }
+    }
+}
+
+#[test]
 fn snr_and_power_are_per_element() {
     let plan = plan(30, 106, "[[prs]]\ncomb = 2\nsymbols = 12");
     let clean = air(&plan, plan.sample_rate(), &delayed(0.0), 300.0, 0.5);

@@ -1,8 +1,9 @@
 //! Finding one PRS occasion in delay and frequency, and fitting its paths.
 
+mod acquire;
+
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::arrival::{Arrival, Job, View};
@@ -17,10 +18,6 @@ use crate::rx::tracking::Estimate;
 
 /// The chance in each occasion that a silent TRP is reported.
 const FALSE_ALARM: f64 = 1e-6;
-/// The frequency errors that a search covers, in subcarrier spacings either way.
-const CFO_REACH: f64 = 0.4;
-/// The frequencies that this takes for twelve symbols with the extended prefix.
-const MAX_FREQUENCIES: usize = 25;
 /// A frequency error this small, in subcarrier spacings, leaks less than −49 dB.
 const TOLERATED_CFO: f64 = 0.002;
 /// The delays that one FFT window covers in a search, in symbols. At their edges it loses 1 dB.
@@ -35,14 +32,6 @@ struct Guess {
     cfo_hz: Estimate,
     /// How many frequencies it was chosen from.
     searches: usize,
-}
-
-/// The delay and energy of the highest peak at one frequency, inside the window and anywhere.
-struct Peaks {
-    cfo_hz: Estimate,
-    searches: usize,
-    inside: (f64, f64),
-    anywhere: (f64, f64),
 }
 
 /// The occasion being measured, among the others of its run.
@@ -236,97 +225,6 @@ impl Timer {
         &mut finders[index].1
     }
 
-    /// Finds the occasion with nothing known of it.
-    ///
-    /// In a staggered comb, another frequency at another delay looks nearly the same. So a close
-    /// rival of the best peak is fitted too, and peaks outside the window compete with those inside.
-    fn acquire(
-        &mut self,
-        scene: &mut Scene,
-        window_s: &Range<f64>,
-        cfo_hz: f64,
-        every_frequency: bool,
-    ) -> Option<Arrival> {
-        let peaks = self.search(scene, window_s, cfo_hz, every_frequency);
-        let by_energy = |a: &&Peaks, b: &&Peaks| a.anywhere.1.total_cmp(&b.anywhere.1);
-        let best = peaks.iter().max_by(by_energy)?;
-        let guess = |peaks: &Peaks, delay_s| Guess {
-            delay_s,
-            cfo_hz: peaks.cfo_hz,
-            searches: peaks.searches,
-        };
-        let alias_s = 0.04 / self.spacing_hz;
-        let is_rival = |other: &&Peaks| {
-            let elsewhere = (other.anywhere.0 - best.anywhere.0).abs() > alias_s;
-            elsewhere
-                && other.anywhere.1 > 0.6 * best.anywhere.1
-                && other.cfo_hz.differs_from(best.cfo_hz.value, 30.0)
-        };
-        let mut power = |peaks: &Peaks| {
-            let delay_s = peaks.anywhere.0;
-            self.settle(scene, &(delay_s..delay_s), guess(peaks, delay_s))
-                .and_then(|found| Some(found.fit.strongest()?.power()))
-        };
-        let rival = peaks.iter().filter(is_rival).max_by(by_energy);
-        let winner = rival.filter(|rival| power(rival) > power(best)).unwrap_or(best);
-        self.settle(scene, window_s, guess(winner, winner.inside.0))
-    }
-
-    /// The highest peaks at one frequency, or at each around it.
-    fn search(
-        &mut self,
-        scene: &mut Scene,
-        window_s: &Range<f64>,
-        cfo_hz: f64,
-        every_frequency: bool,
-    ) -> ArrayVec<Peaks, MAX_FREQUENCIES> {
-        let job = scene.job();
-        let times_s = job.occasion.symbols().map(|symbol| job.time_s(symbol));
-        let duration_s = times_s.clone().fold(0.0, f64::max) - times_s.fold(f64::MAX, f64::min);
-        // Half a step off, the symbols add up to 0.9 dB less.
-        let step_hz = 0.5 / (duration_s + self.spacing_hz.recip());
-        let reach_hz = CFO_REACH * self.spacing_hz;
-        let reach = if every_frequency && duration_s > 0.0 {
-            (reach_hz / step_hz - 0.5).ceil() as i32
-        } else {
-            0
-        };
-        let (width_s, drift) = (window_s.end - window_s.start, job.track.drift().value);
-        let parts = (width_s * self.spacing_hz / SEARCH_STEP).ceil().max(1.0);
-        let cfo_hz = Estimate { value: cfo_hz, variance: 0.0 };
-
-        let at_step = |step: i32| {
-            let value = cfo_hz.value + (f64::from(step) * step_hz).clamp(-reach_hz, reach_hz);
-            let (cfo_hz, searches) =
-                (Estimate { value, variance: (step_hz / 20.0).powi(2) }, 2 * reach as usize + 1);
-            Peaks {
-                cfo_hz,
-                searches,
-                inside: (window_s.start, 0.0),
-                anywhere: (window_s.start, 0.0),
-            }
-        };
-        let mut all: ArrayVec<_, MAX_FREQUENCIES> = (-reach..=reach).map(at_step).collect();
-        for part in 0..parts as usize {
-            let middle_s = window_s.start + width_s * (part as f64 + 0.5) / parts;
-            let cycles = self.cycles(&around(window_s, middle_s, width_s / parts / 2.0));
-            self.gather(scene, self.view(scene, middle_s..middle_s, cfo_hz, drift));
-            for peaks in &mut all {
-                self.pilots.combine(scene.motion(peaks.cfo_hz.value, drift), &mut self.response);
-                let found =
-                    Self::finder(&mut self.finders, scene.job()).peaks(&self.response, &cycles);
-                for (best, (cycles, energy)) in
-                    [&mut peaks.inside, &mut peaks.anywhere].into_iter().zip(found)
-                {
-                    if energy > best.1 {
-                        *best = (self.grids.base_s() + cycles / self.spacing_hz, energy);
-                    }
-                }
-            }
-        }
-        all
-    }
-
     /// Fits the paths near `guess`, then reads and fits again until windows and mixer suit them.
     fn settle(
         &mut self,
@@ -336,21 +234,13 @@ impl Timer {
     ) -> Option<Arrival> {
         let subcarriers = scene.job().resource.mapping.subcarriers().len() as f64;
         let cells = (window_s.end - window_s.start) * self.spacing_hz * subcarriers;
-        let search = Search {
-            window_cycles: self.cycles(&around(
-                window_s,
-                guess.delay_s,
-                SEARCH_STEP / self.spacing_hz,
-            )),
-            peak: None,
-            // The search between the frequencies tried counts as much again.
-            threshold: threshold(
-                FALSE_ALARM,
-                2.0 * guess.searches as f64,
-                cells,
-                scene.input.antennas.len(),
-            ),
-        };
+        // The search between the frequencies tried counts as much again.
+        let threshold =
+            threshold(FALSE_ALARM, 2.0 * guess.searches as f64, cells, scene.input.antennas.len());
+        let search = Search::new(
+            self.cycles(&around(window_s, guess.delay_s, SEARCH_STEP / self.spacing_hz)),
+            threshold,
+        );
         let mut drift =
             scene.job().arrival.as_ref().map_or(scene.job().track.drift(), |earlier| earlier.drift);
         let mut view = self.view(scene, guess.delay_s..guess.delay_s, guess.cfo_hz, drift.value);
