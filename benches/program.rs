@@ -51,16 +51,29 @@ fn start(folder: &Path, arguments: &str) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap()
 }
 
+/// What `wait4` gives would include the memory of this process.
+fn peak_memory_mb(child: &Child) -> Option<f64> {
+    let status = fs::read_to_string(format!("/proc/{}/status", child.id())).ok()?;
+    let kib: f64 = status.split("VmHWM:").nth(1)?.split_whitespace().next()?.parse().ok()?;
+    Some(kib * 1024.0 / 1e6)
+}
+
 fn finish(mut child: Child) -> Run {
     let began = Instant::now();
     let output = BufReader::new(child.stdout.take().unwrap());
-    let lines: Vec<_> = output.lines().map(|line| (Instant::now(), line.unwrap())).collect();
+    let (mut lines, mut memory_mb) = (Vec::new(), 0.0);
+    for line in output.lines() {
+        lines.push((Instant::now(), line.unwrap()));
+        if lines.len() % 100 == 0 {
+            memory_mb = peak_memory_mb(&child).unwrap_or(memory_mb);
+        }
+    }
     let used = child.wait4().unwrap();
     assert!(used.status.success());
     Run {
         wall_s: began.elapsed().as_secs_f64(),
         user_s: used.rusage.utime.as_secs_f64(),
-        memory_mb: used.rusage.maxrss as f64 / 1e6,
+        memory_mb,
         lines: lines
             .into_iter()
             .map(|(printed, line)| (printed, serde_json::from_str(&line).unwrap()))
@@ -85,6 +98,8 @@ fn record(folder: &Path, plan: &str, name: &str, seconds: f64) -> String {
             noisy.flat_map(|sample| [sample.re as i16, sample.im as i16].map(i16::to_le)).collect();
         file.write_all(bytemuck::cast_slice(&parts)).unwrap();
     }
+    // Writing it out later would compete with the run that is timed.
+    file.sync_all().unwrap();
     format!("--rate {RATE_HZ} --datatype ci16_le")
 }
 
@@ -132,7 +147,6 @@ fn main() {
         "under 5",
     );
 
-    // Linux counts what this process has ever held towards a child's peak, so it stays small.
     let raw = record(folder, TWELVE_TRPS, "long", 2.0);
     record(folder, TWELVE_TRPS, "short", 0.2);
     let [short, long] =
@@ -159,7 +173,8 @@ fn main() {
     );
 
     record(folder, PRACH_IN_EVERY_SLOT, "long", 2.0);
-    let prach = fastest(&format!("rx prach.toml long {raw} --threads 1"));
+    let prach = (0..5).map(|_| run(&format!("rx prach.toml long {raw} --threads 1")));
+    let prach = prach.min_by(|a, b| a.user_s.total_cmp(&b.user_s)).unwrap();
     assert_eq!(prach.count("prach"), 4000);
     let (_, unit_us) = common::least_times_us(|| ());
     report(

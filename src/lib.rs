@@ -1,5 +1,9 @@
 //! `ping` for 5G radio timing: generate NR SSB, PRS and PRACH, find them again, and say when they
 //! arrived.
+//!
+//! A [`Plan`] says what is on the air. A [`Transmitter`] makes its samples, and a [`Receiver`] turns
+//! samples into timed [`Event`]s. A [`Scanner`] finds cells without a plan. None of them starts a
+//! thread or opens a radio: the `nrping` program does that.
 
 mod channel;
 mod cli;

@@ -17,6 +17,7 @@ const QUEUED_MESSAGES: usize = 16_384;
 /// How long a thread that is stuck in a driver or a pipe may hold up the end of a run.
 const GRACE: Duration = Duration::from_millis(1500);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+const GATHER_INTERVAL: Duration = Duration::from_micros(500);
 
 /// Running counts, which any thread may read.
 #[derive(Debug, Default)]
@@ -110,6 +111,8 @@ impl Inbox {
     /// Passes the waiting messages to `handle`, after a short wait if there are none. Returns
     /// whether more may follow.
     pub(crate) fn poll(&self, mut handle: impl FnMut(Message)) -> bool {
+        // Lets lines gather: waking for each one costs a tenth of what measuring it does.
+        std::thread::sleep(GATHER_INTERVAL);
         let mut running = true;
         select! {
             recv(self.messages) -> message => message.into_iter().for_each(&mut handle),

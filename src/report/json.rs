@@ -1,5 +1,6 @@
 //! JSON Lines. Users' scripts rely on every name here.
 
+use serde::ser::Error;
 use serde::{Serialize, Serializer};
 use serde_json::value::RawValue;
 
@@ -12,8 +13,18 @@ use crate::pipeline::Gap;
 use crate::rx::{Event, MibReport, PlannedArrival, Source};
 
 /// An object that keeps its keys in order and its sample positions exact.
-#[derive(Default)]
-pub(super) struct Object(Vec<(&'static str, Box<RawValue>)>);
+pub(super) struct Object {
+    /// Without the closing brace.
+    text: Vec<u8>,
+}
+
+impl Default for Object {
+    fn default() -> Self {
+        let mut text = Vec::with_capacity(256);
+        text.push(b'{');
+        Self { text }
+    }
+}
 
 impl Object {
     /// A line of this `type`.
@@ -21,11 +32,12 @@ impl Object {
         Self::default().with("type", kind)
     }
 
-    /// Adds a field. A number that is not finite becomes `null`.
+    /// Adds a field, whose key needs no escapes. A number that is not finite becomes `null`.
     #[must_use]
     pub(super) fn with(mut self, key: &'static str, value: impl Serialize) -> Self {
-        let value = serde_json::value::to_raw_value(&value).expect("all keys are strings");
-        self.0.push((key, value));
+        let comma = if self.text.len() > 1 { "," } else { "" };
+        [comma, "\"", key, "\":"].into_iter().for_each(|part| self.text.extend(part.as_bytes()));
+        serde_json::to_writer(&mut self.text, &value).expect("all keys are strings");
         self
     }
 
@@ -49,13 +61,13 @@ impl Object {
     }
 
     pub(super) fn text(&self) -> String {
-        serde_json::to_string(self).expect("all keys are strings")
+        [&String::from_utf8_lossy(&self.text), "}"].concat()
     }
 }
 
 impl Serialize for Object {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(key, value)| (key, value)))
+        RawValue::from_string(self.text()).map_err(S::Error::custom)?.serialize(serializer)
     }
 }
 

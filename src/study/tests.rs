@@ -27,15 +27,7 @@ fn assert_goals(rows: Vec<Row>, trials: usize, only: &[&str], unmet: &[&str]) {
 fn timing_reaches_the_bound() {
     let lowest = ["-13.0 dB", "-4.0 dB", "-13.5 dB", "-8.1 dB", "-15.5 dB"];
     let others = ["noise, +30", "fraction 0.25", "offset", "clock"];
-    let unmet = [
-        "84 PRB comb 4, offset, +30",
-        "SSB, clock, +10",
-        "84 PRB comb 4, clock, +30",
-        "comb 12, clock, +",
-        "272 PRB comb 4, clock, +",
-        "30 kHz, clock, +30",
-    ];
-    assert_goals(toa::rows(), 200, &[&lowest[..], &others].concat(), &unmet);
+    assert_goals(toa::rows(), 200, &[&lowest[..], &others].concat(), &[]);
 }
 
 #[test]
@@ -56,22 +48,12 @@ fn prach_is_more_sensitive_than_the_standard_asks() {
 
 #[test]
 fn prach_false_alarms_are_rare() {
-    assert_goals(prach::rows(), 100, &["no preamble"], &["format 0, no preamble, tone +"]);
+    assert_goals(prach::rows(), 100, &["no preamble"], &[]);
 }
 
 #[test]
 fn preambles_keep_their_index() {
-    let unmet = [
-        "format 0, eight preambles, one root",
-        "kHz, eight preambles",
-        "A1 30 kHz, N_CS 46, +40 dB, no guard, late",
-        "unrestricted, offset 625",
-        "unrestricted, offset 938",
-        "type A, offset 1875",
-        "type A, offset 2188",
-        "type B, offset 3125",
-        "type B, offset 3438",
-    ];
+    let unmet = ["A1 30 kHz, N_CS 46, +40 dB, no guard, late"];
     assert_goals(prach::rows(), 200, &["N_CS", "eight preambles", "offset"], &unmet);
 }
 

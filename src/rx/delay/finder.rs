@@ -118,6 +118,13 @@ impl PathFinder {
         Fit::empty(response).map_or(0.0, |empty| fit.significance_over(&empty))
     }
 
+    /// The same for three paths a cell apart around `cycles`, which hold more of a faded signal.
+    pub(crate) fn spread_significance(response: &Response, cycles: f64) -> f64 {
+        let cell = (response.aperture.subcarriers() as f64).recip();
+        Fit::at(response, &[cycles - cell, cycles, cycles + cell])
+            .map_or(0.0, |fit| Self::significance(response, &fit))
+    }
+
     /// The delay profile of what `fit` leaves unexplained.
     fn update_profile(&mut self, response: &Response, fit: Option<&Fit>) {
         let (aperture, paths) = (&response.aperture, fit.map_or(&[][..], Fit::paths));

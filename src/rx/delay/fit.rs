@@ -96,9 +96,19 @@ impl Fit {
         Some(fit)
     }
 
-    fn at(response: &Response, delays: &[f64]) -> Option<Self> {
+    /// The fit of paths at exactly these delays.
+    pub(super) fn at(response: &Response, delays: &[f64]) -> Option<Self> {
+        // Clearing room for the most paths would cost more than fitting one.
+        match delays.len() {
+            0..=1 => Self::with_room::<1>(response, delays),
+            2..=4 => Self::with_room::<4>(response, delays),
+            _ => Self::with_room::<MAX_PATHS>(response, delays),
+        }
+    }
+
+    fn with_room<const PATHS: usize>(response: &Response, delays: &[f64]) -> Option<Self> {
         let (count, antennas) = (delays.len(), response.sums.len());
-        let mut overlaps = [zeros::<MAX_PATHS>(); 3];
+        let mut overlaps = [zeros::<PATHS>(); 3];
         for p in 0..count {
             for q in 0..=p {
                 for (overlap, moment) in
@@ -108,12 +118,12 @@ impl Fit {
                 }
             }
         }
-        let gram = Cholesky::<MAX_PATHS>::new(count, |p, q| overlaps[0][p][q])?;
+        let gram = Cholesky::<PATHS>::new(count, |p, q| overlaps[0][p][q])?;
 
-        let mut correlations = [[[Complex64::ZERO; 2]; MAX_PATHS]; MAX_ANTENNAS];
-        let mut gains = [[Complex64::ZERO; MAX_PATHS]; MAX_ANTENNAS];
+        let mut correlations = [[[Complex64::ZERO; 2]; PATHS]; MAX_ANTENNAS];
+        let mut gains = [[Complex64::ZERO; PATHS]; MAX_ANTENNAS];
         let mut residual: Matrix<MAX_ANTENNAS> = response.covariance;
-        let mut gradient = [0.0; MAX_PATHS];
+        let mut gradient = [0.0; PATHS];
         for a in 0..antennas {
             for (p, &cycles) in delays.iter().enumerate() {
                 correlations[a][p] = response.correlate(a, cycles);
@@ -141,14 +151,15 @@ impl Fit {
             / (observations - (antennas as f64 + 0.5) * count as f64).max(1.0);
 
         // The Fisher information of the delays, less what the gains can imitate.
-        let imitated: ArrayVec<_, MAX_PATHS> =
+        let imitated: ArrayVec<_, PATHS> =
             (0..count).map(|q| gram.whiten(|p| overlaps[1][p][q])).collect();
-        let information = Cholesky::<MAX_PATHS>::new(count, |p, q| {
+        let information = Cholesky::<PATHS>::new(count, |p, q| {
             let shared: Complex64 =
                 (0..count).map(|k| imitated[p][k].conj() * imitated[q][k]).sum();
             let gain: Complex64 = (0..antennas).map(|a| gains[a][p].conj() * gains[a][q]).sum();
             (TAU * TAU * (gain * (overlaps[2][p][q] - shared)).re).into()
         })?;
+        let steps = information.solve(|p| gradient[p].into());
         let cell_cycles = (response.aperture.subcarriers() as f64).recip();
         let path = |(p, &cycles)| {
             let gains: [Complex64; MAX_ANTENNAS] = std::array::from_fn(|a| gains[a][p]);
@@ -172,7 +183,7 @@ impl Fit {
             explained: total - unexplained,
             noise_power,
             log_determinant,
-            steps: information.solve(|p| gradient[p].into()).map(|step| step.re),
+            steps: std::array::from_fn(|p| steps.get(p).map_or(0.0, |step| step.re)),
         })
     }
 

@@ -4,6 +4,7 @@
 use arrayvec::ArrayVec;
 use num_complex::{Complex32, Complex64};
 
+use super::grouping::DYNAMIC_RANGE;
 use super::zones::RootZones;
 use crate::dsp::fft::{Fft, fast_len};
 use crate::dsp::mix::{phasor, to_f64};
@@ -16,14 +17,18 @@ use crate::rx::delay::{
 };
 use crate::rx::threshold::threshold;
 
-/// The chance that an occasion of noise gives a preamble. TS 38.104 8.4.1 allows 0.1 %.
-const FALSE_ALARM: f64 = 4e-4;
+/// The chances that an occasion of noise gives a preamble, as one path and as a spread of three.
+/// TS 38.104 8.4.1 allows 0.1 % in all.
+const FALSE_ALARM: f64 = 3e-4;
+const FALSE_SPREAD: f64 = 2e-4;
 /// The chance that noise adds a preamble to one that is there.
 const FALSE_COMPANION: f64 = 1e-6;
 /// Preambles mask each other, so one this doubtful is cancelled on trial and judged afterwards.
 const FALSE_TRIAL: f64 = 0.02;
 /// The least share of a peak's power that a profile's nearest sample shows.
 const SAMPLING_LOSS: f64 = 0.76;
+/// A root whose peak holds this share of the energy is fitted without a look at the others.
+const OBVIOUS_SHARE: f64 = 0.4;
 const MAX_FOUND: usize = 32;
 const MAX_ROUNDS: usize = 10;
 
@@ -42,6 +47,9 @@ pub(super) struct Correlator {
     remainder: Vec<Aligned>,
     /// For the first preamble, for further ones, and for a trial.
     thresholds: [f64; 3],
+    spread_threshold: f64,
+    /// The root that was last found first. A transmitter tends to stay on it, or move to the next.
+    likeliest: usize,
     ifft: Fft,
     padded: Aligned,
     transformed: Aligned,
@@ -78,6 +86,13 @@ impl Correlator {
             // Each stretch admits peaks half a cell beyond either end.
             thresholds: [FALSE_ALARM, FALSE_COMPANION, FALSE_TRIAL]
                 .map(|p| threshold(p, searches, cells / searches + 1.0, antennas)),
+            spread_threshold: threshold(
+                FALSE_SPREAD,
+                searches,
+                cells / searches + 1.0,
+                3 * antennas,
+            ),
+            likeliest: 0,
             ifft: Fft::inverse(profile_len),
             padded: zeroed(profile_len),
             transformed: zeroed(profile_len),
@@ -114,7 +129,8 @@ impl Correlator {
             * total
             * (1.0 - (-self.thresholds[2] / (len * antennas)).exp());
         let mut peaks = ArrayVec::<(usize, f64, f32), PREAMBLE_COUNT>::new();
-        for (index, root) in self.roots.iter().enumerate() {
+        for index in (self.likeliest..self.roots.len()).chain(0..self.likeliest) {
+            let root = &self.roots[index];
             if self
                 .found
                 .iter()
@@ -131,6 +147,9 @@ impl Correlator {
             if f64::from(largest(&self.profile)) > least {
                 let (sample, power) = peak(&self.profile);
                 peaks.push((index, sample as f64 / self.profile.len() as f64, power));
+                if f64::from(power) > OBVIOUS_SHARE * len * total {
+                    break;
+                }
             }
         }
         peaks.sort_unstable_by(|a, b| b.2.total_cmp(&a.2));
@@ -149,6 +168,7 @@ impl Correlator {
     fn keep(&mut self, found: Option<RootFit>) -> bool {
         let Some(found) = found.filter(|_| !self.found.is_full()) else { return false };
         self.add_model(&found, -1.0);
+        self.likeliest = self.found.first().unwrap_or(&found).root;
         self.found.push(found);
         true
     }
@@ -180,6 +200,14 @@ impl Correlator {
         self.found.retain(|found| {
             found.significance > if found.significance == best { first } else { further }
         });
+        // A radio's I/Q imbalance mirrors root u onto root L − u, which has the same d_u.
+        let signature =
+            |found: &RootFit| (self.roots[found.root].offset_cells, found.fit.signal_power());
+        let all: ArrayVec<_, MAX_FOUND> = self.found.iter().map(signature).collect();
+        self.found.retain(|found| {
+            let (d_u, power) = signature(found);
+            all.iter().all(|other| other.0 != d_u || power >= DYNAMIC_RANGE * other.1)
+        });
     }
 
     /// The power that one more path at `cycles` on `root` would have.
@@ -208,7 +236,13 @@ impl Correlator {
         let search =
             Search { peak, ..Search::new(cycles - cell..cycles + cell, self.thresholds[2]) };
         let fit = self.finder.find(&self.response, &search)?;
-        Some(RootFit { root, significance: PathFinder::significance(&self.response, &fit), fit })
+        let mut significance = PathFinder::significance(&self.response, &fit);
+        if significance < self.thresholds[0] {
+            let margin = PathFinder::spread_significance(&self.response, fit.strongest()?.cycles)
+                - self.spread_threshold;
+            significance = significance.max(self.thresholds[0] + margin.min(1.0));
+        }
+        Some(RootFit { root, significance, fit })
     }
 
     fn basis(&self) -> Basis {

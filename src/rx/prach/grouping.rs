@@ -7,7 +7,7 @@ use crate::rx::MAX_PATHS;
 use crate::rx::delay::{Fit, FittedPath};
 
 /// A preamble this far below another of its root (−26 dB) may be that one's distortion.
-const DYNAMIC_RANGE: f64 = 2.5e-3;
+pub(super) const DYNAMIC_RANGE: f64 = 2.5e-3;
 /// A path this many cells from one with four times its power is part of the same arrival, even
 /// across the border of a zone.
 const SAME_ARRIVAL_CELLS: f64 = 1.5;

@@ -98,7 +98,7 @@ impl OffsetEstimator {
         // A root that sweeps its band only a few times turns part of an offset into delay, and the
         // fit has taken that part. How large it is shows in the offset that a small delay reads as.
         let mut distinct = 1.0;
-        if root.offset_cells <= SLOW_SWEEPS {
+        if root.offset_cells <= SLOW_SWEEPS && value * value > 2.0 * variance {
             const DELAY_CELLS: f64 = 0.01;
             let (len, cycles) = (self.model.len() as f64, DELAY_CELLS / self.model.len() as f64);
             mix(Tone::new(cycles * (len - 1.0) / 2.0, -cycles), &self.model, &mut self.delayed);

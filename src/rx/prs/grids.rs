@@ -111,7 +111,7 @@ impl Grids {
 
     /// Writes what `view` shows on the elements of `job` in one symbol, less the `rivals` that send
     /// on them too.
-    #[allow(clippy::too_many_arguments, reason = "each names one coordinate of the elements")]
+    #[expect(clippy::too_many_arguments, reason = "each names one coordinate of the elements")]
     pub(super) fn read<'a>(
         &mut self,
         input: Input,

@@ -12,6 +12,7 @@ use std::ops::Range;
 use arrival::{Arrival, Job};
 use timer::Timer;
 
+use super::delay::FittedPath;
 use super::detector::{Context, Detector, Input};
 use super::tracking::{DelayTrack, Estimate};
 use super::{Event, Miss, Path, PlannedArrival, PrsMeasurement, Source};
@@ -182,7 +183,7 @@ fn report(job: &mut Job, arrival: &Arrival, context: &Context) -> PrsMeasurement
     let delay_ns = |cycles| (at_start_s(cycles) - context.wander_s(occasion.start_tc)) * 1e9;
     let strongest = arrival.fit.strongest().map_or(1.0, |path| path.power());
     let later = arrival.fit.arrivals().iter().filter(|path| path.cycles >= arrival.first.cycles);
-    let path = |path: &super::delay::FittedPath| Path {
+    let path = |path: &FittedPath| Path {
         delay_ns: delay_ns(path.cycles),
         power_db: 10.0 * (path.power() / strongest).log10(),
     };

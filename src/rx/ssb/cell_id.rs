@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use crate::dsp::fft::Fft;
 use crate::dsp::mix::{Tone, mix};
-use crate::dsp::vector::{energy, multiply_conj, powers};
+use crate::dsp::vector::{energy, multiply_conj, peak, powers};
 use crate::nr::ssb::{
     Grid, PCI_COUNT, SSS_X0, SSS_X1, SYNC_FIRST_SUBCARRIER, SYNC_LEN, pss, sss_shifts,
 };
@@ -104,7 +104,7 @@ impl CellIdentifier {
             }
         }
         let (scores, most) = (scores.as_flattened(), most_power(grids, 2));
-        let (group, best) = crate::dsp::vector::peak(scores);
+        let (group, best) = peak(scores);
         let expected = expected.filter(|pci| pci % 3 == u16::from(sector)).filter(|pci| {
             let score = scores[usize::from(pci / 3)];
             f64::from(score) > self.expected_sss_share * most && 3.0 * score > best

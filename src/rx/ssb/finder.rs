@@ -7,8 +7,9 @@ use num_complex::Complex32;
 
 use super::candidates::{Candidate, Candidates};
 use super::cell_id::CellIdentifier;
+use super::dmrs::PHASE_STEPS;
 use super::pss_search::{Frequencies, PssSearch};
-use super::reader::{BlockReader, PHASE_STEPS, Reading};
+use super::reader::{BlockReader, Reading};
 use super::snippet::{
     BLOCK, BODY, PREFIX, Place, Replica, SLACK_SUBCARRIERS, SYMBOL, Snippet, WINDOW_LEAD,
 };
@@ -168,10 +169,9 @@ impl BlockFinder {
         let same = |reading: &Reading| {
             reading.pci == pci && overlap(reading.place, place, 2 * SYMBOL, SLACK_SUBCARRIERS)
         };
-        !self.readings().any(same) && self.read(input, query, place, pci, self.count) && {
-            self.count += 1;
-            true
-        }
+        let found = !self.readings().any(same) && self.read(input, query, place, pci, self.count);
+        self.count += usize::from(found);
+        found
     }
 
     /// Reads a block with all others cancelled, and stores it at `index`.
@@ -241,10 +241,7 @@ impl BlockFinder {
     }
 
     fn reread_overlapping(&mut self, input: &[&[Complex32]], query: &Query) {
-        for index in (0..REREADS * self.count).map({
-            let count = self.count;
-            move |turn| turn % count
-        }) {
+        for index in std::iter::repeat_n(0..self.count, REREADS).flatten() {
             let Some((place, pci)) =
                 self.found[index].as_ref().map(|reading| (reading.place, reading.pci))
             else {

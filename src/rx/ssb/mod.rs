@@ -7,6 +7,7 @@
 
 mod candidates;
 mod cell_id;
+mod dmrs;
 mod finder;
 mod frequency;
 mod planned;

@@ -34,7 +34,7 @@ const THIRD_STARTS: [usize; 4] = [0, 43, 86, SYNC_LEN];
 /// The share of lags that noise may propose. Later stages reject them, so these set the work done
 /// and the weakest block found, not the false alarms.
 const WHOLE_PROPOSALS: f64 = 1e-4;
-const THIRD_PROPOSALS: f64 = 8e-6;
+const THIRD_PROPOSALS: f64 = 3e-5;
 
 /// Where to look for subcarrier 120, in subcarriers from the centre of the samples.
 #[derive(Clone, Copy, Debug)]

@@ -1,21 +1,21 @@
 //! Confirming, timing and decoding one block whose cell and place are roughly known.
 
-use std::array;
 use std::f64::consts::SQRT_2;
 
 use arrayvec::ArrayVec;
 use num_complex::{Complex32, Complex64};
 
+use super::dmrs::{DmrsChoice, choose_dmrs};
 use super::snippet::{BODY, PREFIX, Place, Replica, SYMBOL, Snippet, WINDOW_LEAD};
 use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::fft::Fft;
-use crate::dsp::mix::{Tone, mix, mix_in_place, phasor, to_f64};
+use crate::dsp::mix::{Tone, mix, mix_in_place};
 use crate::dsp::vector::{add_scaled, energy, inner_product, multiply_add, multiply_conj};
 use crate::nr::Spacing;
 use crate::nr::ssb::{
     self, BchDecoder, Grid, PBCH_BITS, SUBCARRIERS, SYMBOLS, SYNC_FIRST_SUBCARRIER, SYNC_LEN,
 };
-use crate::rx::delay::{Comb, Fit, Motion, MotionEstimate, PathFinder, Pilots, Response, Search};
+use crate::rx::delay::{Comb, Fit, Motion, PathFinder, Pilots, Response, Search};
 use crate::rx::offset_meter::OffsetMeter;
 use crate::rx::tracking::Estimate;
 
@@ -28,10 +28,9 @@ const PBCH_PARTS: [(usize, Comb); 4] = [
     (2, Comb::contiguous(192, 48)),
     (3, Comb::contiguous(0, SUBCARRIERS)),
 ];
-/// Phase steps from symbol to symbol that are tried with each DM-RS.
-pub(super) const PHASE_STEPS: usize = 16;
-/// A block is decoded if its significance comes this close to the threshold: a CRC is proof enough.
-const CRC_CREDIT: f64 = 9.0;
+/// How far below the threshold a block may start: its frequency is still rough, and a CRC would be
+/// proof enough.
+const HEAD_START: f64 = 18.0;
 /// An SSS moved by five subcarriers is another cell's, but its DM-RS is not. So without a CRC the
 /// DM-RS must show at least this much of the SSS's amplitude.
 const LEAST_DMRS_SHARE: f64 = 0.45;
@@ -118,32 +117,32 @@ impl BlockReader {
         replica: &mut Replica,
     ) -> Option<Reading> {
         self.read_symbols(snippet, place);
-        let (dmrs_index, step_cycles, dmrs_share) = self.choose_dmrs(pci);
+        let DmrsChoice { dmrs_index, step_cycles, dmrs_share } = choose_dmrs(&self.grids, pci);
         self.set_references(pci, dmrs_index);
         let mut motion = Motion { frequency_hz: step_cycles / self.time_s(1), drift };
         let mut known = Known { pci, pbch: false, pss_gain: None };
-        let (mut fit, _) = self.fit(known, &mut motion)?;
-        if PathFinder::significance(&self.response, &fit) < threshold - 2.0 * CRC_CREDIT {
+        let mut fit = self.fit(known, &mut motion)?;
+        if PathFinder::significance(&self.response, &fit) < threshold - HEAD_START {
             return None;
         }
 
         // The search's frequency is good to a quarter of a subcarrier.
         known.pss_gain = self.pss_gain(&fit, motion);
-        (fit, _) = self.fit(known, &mut motion)?;
-        (fit, _) = self.settle(snippet, &mut place, known, fit, &mut motion)?;
+        fit = self.fit(known, &mut motion)?;
+        fit = self.settle(snippet, &mut place, known, fit, &mut motion)?.0;
         let block = self.decode(pci, dmrs_index, &fit, motion);
 
         known = Known { pci, pbch: block.is_some(), pss_gain: None };
         if let Some(block) = block {
             block.fill(&mut self.sent);
         }
-        (fit, _) = self.fit(known, &mut motion)?;
+        fit = self.fit(known, &mut motion)?;
         let significance = PathFinder::significance(&self.response, &fit);
         if block.is_none() && (significance < threshold || dmrs_share < LEAST_DMRS_SHARE) {
             return None;
         }
         known.pss_gain = self.pss_gain(&fit, motion);
-        (fit, _) = self.fit(known, &mut motion)?;
+        fit = self.fit(known, &mut motion)?;
         let offset;
         (fit, offset) = self.settle(snippet, &mut place, known, fit, &mut motion)?;
         let seen = self.pilots.estimate_motion(&fit, motion)?;
@@ -185,42 +184,6 @@ impl BlockReader {
             + self.time_s(1) * (PREFIX - WINDOW_LEAD + BODY / 2) as f64 / SYMBOL as f64
     }
 
-    /// The DM-RS and the phase step that agree best with the SSS, and the DM-RS's amplitude over
-    /// the SSS's.
-    fn choose_dmrs(&self, pci: u16) -> (u8, f64, f64) {
-        let sss = ssb::sss(pci).map(Complex32::from);
-        let mut sss_sums = [Complex64::ZERO; MAX_ANTENNAS];
-        for (sum, grid) in sss_sums.iter_mut().zip(&self.grids) {
-            *sum = inner_product(&grid[2][SYNC_FIRST_SUBCARRIER..][..SYNC_LEN], &sss);
-        }
-        let turns: [_; PHASE_STEPS] =
-            array::from_fn(|step| phasor(step as f64 / PHASE_STEPS as f64));
-        let mut best = (0.0, (0, 0.0, 0.0));
-        for dmrs_index in 0..8 {
-            let mut sums = [[Complex32::ZERO; SYMBOLS]; MAX_ANTENNAS];
-            for ((symbol, k), sent) in ssb::dmrs_positions(pci).zip(ssb::dmrs(pci, dmrs_index)) {
-                sums.iter_mut()
-                    .zip(&self.grids)
-                    .for_each(|(sums, grid)| sums[symbol] += grid[symbol][k] * sent.conj());
-            }
-            for (step, turn) in turns.iter().enumerate() {
-                let (mut power, mut along, mut sss_power) = (0.0, 0.0, 0.0);
-                for (sums, sss) in sums[..self.grids.len()].iter().zip(sss_sums) {
-                    let dmrs =
-                        to_f64(sums[1]) * turn + to_f64(sums[2]) + to_f64(sums[3]) * turn.conj();
-                    power += (dmrs + sss).norm_sqr();
-                    along += (dmrs * sss.conj()).re / ssb::DMRS_LEN as f64;
-                    sss_power += sss.norm_sqr() / SYNC_LEN as f64;
-                }
-                if power > best.0 {
-                    best =
-                        (power, (dmrs_index, step as f64 / PHASE_STEPS as f64, along / sss_power));
-                }
-            }
-        }
-        best.1
-    }
-
     /// Sets `sent` to the elements that need no decoding.
     fn set_references(&mut self, pci: u16, dmrs_index: u8) {
         self.sent = EMPTY;
@@ -234,7 +197,7 @@ impl BlockReader {
     }
 
     /// Fits paths to the `known` elements, and improves `motion`.
-    fn fit(&mut self, known: Known, motion: &mut Motion) -> Option<(Fit, MotionEstimate)> {
+    fn fit(&mut self, known: Known, motion: &mut Motion) -> Option<Fit> {
         self.pilots.restart(SUBCARRIERS, self.spacing.hz().into());
         let dmrs = |part: Comb| Comb {
             first: part.first + usize::from(known.pci % 4),
@@ -255,14 +218,13 @@ impl BlockReader {
         }
         self.pilots.combine(*motion, &mut self.response);
         let mut fit = self.paths.find(&self.response, &search())?;
-        let mut seen = self.pilots.estimate_motion(&fit, *motion)?;
+        let seen = self.pilots.estimate_motion(&fit, *motion)?;
         if seen.frequency_hz.differs_from(motion.frequency_hz, 2.0) {
             motion.frequency_hz = seen.frequency_hz.value;
             self.pilots.combine(*motion, &mut self.response);
             fit = self.paths.find(&self.response, &search())?;
-            seen = self.pilots.estimate_motion(&fit, *motion)?;
         }
-        Some((fit, seen))
+        Some(fit)
     }
 
     /// Reads the symbols again until they show no frequency offset, and gives what offset is left.
@@ -281,7 +243,7 @@ impl BlockReader {
             }
             place.frequency += offset.value;
             self.read_symbols(snippet, *place);
-            (fit, _) = self.fit(known, motion)?;
+            fit = self.fit(known, motion)?;
             offset = self.offset(known, (&fit, *motion));
         }
         Some((fit, offset))

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::finder::{BlockFinder, Query};
 use super::planned::{MAX_BLOCKS, MAX_CANDIDATES, locate};
 use super::pss_search::Frequencies;
+use super::reader::Reading;
 use crate::dsp::{SamplePosition, SampleRate};
 use crate::nr::{FRAME_TC, HALF_FRAME_TC, Numerology, SFN_COUNT, TC_HZ};
 use crate::plan::{Plan, SsbBeam};
@@ -66,7 +67,7 @@ impl SyncSearch {
             exhaustive: true,
         };
         let step = self.finder.step();
-        let planned = |reading: &super::reader::Reading| {
+        let planned = |reading: &Reading| {
             let block = reading.block.filter(|block| block.pci == cell.pci)?;
             let beam = self
                 .beams

@@ -187,6 +187,30 @@ fn format_0_bears_nearly_half_a_subcarrier_on_any_root() {
 }
 
 #[test]
+fn a_zone_with_no_neighbour_keeps_the_end_that_the_guard_would_take() {
+    // Eight zones of 17 leave 3 of the 139 spare, just after the first preamble's.
+    let plan =
+        plan(30, 24, "[[prach]]\nformat = 'B4'\nzero_correlation_zone = 9\npreambles = [24]");
+    let events = receive(
+        &plan,
+        plan.sample_rate(),
+        &air(&plan, plan.sample_rate(), &delayed(3750.0), 10.0, 0.5),
+    );
+    assert_eq!(preambles(&events), [24]);
+    assert_timed(&events[0], 3750.0, 1.0);
+}
+
+#[test]
+fn the_image_of_an_iq_imbalance_is_no_preamble() {
+    // The occasion lies across the centre, so the image falls on its own subcarriers.
+    let plan =
+        plan(30, 12, "[[prach]]\nformat = 'A2'\nzero_correlation_zone = 15\nroot_index = 20");
+    let mut samples = air(&plan, rate(7.68e6), &delayed(800.0), 40.0, 0.5);
+    samples[0].iter_mut().for_each(|sample| *sample += sample.conj() * 0.03);
+    assert_eq!(preambles(&receive(&plan, rate(7.68e6), &samples)), [0]);
+}
+
+#[test]
 fn repetitions_that_nearly_cancel_are_brought_back_in_step() {
     let plan =
         plan(30, 24, "[[prach]]\nformat = 'B4'\nzero_correlation_zone = 14\nroot_index = 30");

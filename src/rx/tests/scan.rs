@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::channel::Echo;
 use crate::dsp::mix::{Tone, add_tone};
 use crate::dsp::testing::noise;
 
@@ -110,6 +111,18 @@ fn a_dc_offset_a_spur_beside_the_block_and_a_low_level_change_nothing() {
     assert_eq!(blocks.len(), 1);
     assert_placed(&blocks[0], &plan, rate, 55.5);
     assert!((blocks[0].snr_db - 20.0).abs() < 1.0, "{blocks:?}");
+}
+
+#[test]
+fn a_weaker_path_more_than_a_prefix_early_is_the_one_timed() {
+    let (plan, rate) = (plan(30, 24, "[[ssb]]\npci = 77"), rate(11.52e6));
+    let echoes = vec![Echo { delay_ns: 3000.0, gain_db: 6.0, phase_deg: 40.0 }];
+    let blocks = scan(
+        &tuned(rate),
+        &air(&plan, rate, &ChannelSettings { echoes, ..delayed(55.5) }, 15.0, 0.4),
+    );
+    assert_eq!(blocks.len(), 1);
+    assert_placed(&blocks[0], &plan, rate, 55.5);
 }
 
 #[test]

@@ -10,6 +10,7 @@ use super::arrival::{Arrival, Job, View};
 use super::grids::Grids;
 use crate::dsp::SampleRate;
 use crate::dsp::vector::multiply_conj;
+use crate::nr::tc_to_seconds;
 use crate::plan::Plan;
 use crate::rx::delay::{Motion, PathFinder, Pilots, Response, Search, alias_period_cycles};
 use crate::rx::detector::{Context, Input};
@@ -151,7 +152,7 @@ impl Timer {
             || context.seen_cfo_hz.is_some();
         let narrow = (window_s.end - window_s.start) * self.spacing_hz <= SEARCH_STEP;
         let earlier_s = job.arrival.as_ref().map(|earlier| earlier.spread_s().start);
-        let predicted_s = job.track.predict_s(crate::nr::tc_to_seconds(job.occasion.start_tc));
+        let predicted_s = job.track.predict_s(tc_to_seconds(job.occasion.start_tc));
         let delay_s = earlier_s.or(predicted_s).filter(|delay_s| window_s.contains(delay_s));
         let delay_s = delay_s.or(narrow.then_some(expected_s.clamp(window_s.start, window_s.end)));
         let misses = job.track.misses() as usize;
