@@ -24,6 +24,10 @@ const STRAIGHT_PHASE: f64 = 5e-3;
 /// A response whose edges keep less of its amplitude is two equal paths, not a filter.
 const LEAST_EDGE: f64 = 0.25;
 
+/// Paths this near each other, one of which is this uncertain, have not really been told apart.
+const UNSURE_REACH: f64 = 1.2;
+const UNSURE_CELLS: f64 = 0.25;
+
 pub(super) type Paths = ArrayVec<FittedPath, MAX_PATHS>;
 
 /// What the fit that the paths come from was made on.
@@ -50,7 +54,12 @@ pub(super) fn arrivals(mut paths: Paths, scale: Scale) -> Paths {
         };
         let filtered =
             FILTER_REACHES.into_iter().filter_map(sum).find(|(_, sum)| sum.is_one_filtered_path());
-        let merged = filtered.or_else(|| sum(scale.resolution_cells));
+        let unsure = |path: &FittedPath| {
+            is_within(path, UNSURE_REACH) && path.sigma_cycles > UNSURE_CELLS * scale.cell_cycles
+        };
+        let resolution_cells =
+            if paths.iter().any(unsure) { UNSURE_REACH } else { scale.resolution_cells };
+        let merged = filtered.or_else(|| sum(resolution_cells));
         arrivals.push(merged.as_ref().map_or(strongest, |(_, sum)| sum.as_path()));
         let cells = merged.map_or(0.0, |(cells, _)| cells);
         paths.retain(|path| !is_within(path, cells));

@@ -168,12 +168,12 @@ fn an_early_preamble_keeps_its_index_unless_the_guard_is_zero() {
 #[test]
 fn format_0_bears_nearly_half_a_subcarrier_on_any_root() {
     // Logical root 22 is u = 1, for which an offset looks most like a delay.
-    for (root, preamble) in [(0, 17), (0, 5), (22, 4), (22, 9), (22, 30), (400, 63)] {
+    for (root, preamble) in [(0, 17), (0, 5), (22, 4), (22, 9), (22, 17), (22, 30), (400, 63)] {
         let keys = format!(
             "[[prach]]\nformat = 0\nroot_index = {root}\nzero_correlation_zone = 8\npreambles = [{preamble}]"
         );
         let plan = plan(15, 25, &keys);
-        for cfo_hz in [-600.0, -300.0, 80.0, 400.0, 600.0] {
+        for cfo_hz in [-600.0, -300.0, 80.0, 200.0, 400.0, 600.0] {
             let channel = ChannelSettings { cfo_hz, ..delayed(5000.0) };
             let events = receive(
                 &plan,
