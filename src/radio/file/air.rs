@@ -18,8 +18,8 @@ use crate::radio::TxEvent;
 /// In lockstep nothing can be late, so the queue may be small enough to stay in the cache.
 const LOCKSTEP_QUEUE_SAMPLES: usize = 1 << 17;
 const QUEUE_SAMPLES: usize = 5 << 20;
-/// How far a reader may fall behind the wall clock: the lesser of these.
-const MAX_BACKLOG_SAMPLES: i64 = 4 << 20;
+/// How far a reader may fall behind the wall clock. It outlasts the pauses of a busy or virtual
+/// machine, and costs no memory: what is received is worked out when it is read.
 const MAX_BACKLOG_SECONDS: f64 = 0.25;
 /// At the wall clock's pace: how soon an untimed burst starts, and how often a waiting writer looks.
 const WALL_STEP: Duration = Duration::from_millis(1);
@@ -236,7 +236,7 @@ impl Timeline {
     }
 
     fn max_backlog(&self) -> i64 {
-        MAX_BACKLOG_SAMPLES.min((MAX_BACKLOG_SECONDS * self.rate_hz) as i64)
+        (MAX_BACKLOG_SECONDS * self.rate_hz) as i64
     }
 
     /// The transmitter's time, if it moves without waiting for writes.

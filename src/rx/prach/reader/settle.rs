@@ -42,7 +42,7 @@ impl OccasionReader {
                 _ => self.estimator.between_repetitions(even, odd, root, &found.fit),
             };
             let turn = |offset: &Estimate| offset.value.abs() * self.repetitions as f64;
-            let sure = offset.is_some_and(|offset| {
+            let mut sure = offset.is_some_and(|offset| {
                 offset.differs_from(0.0, 3.5) && turn(&offset) > TOLERATED_TURN
             });
             let worth_a_try =
@@ -54,6 +54,16 @@ impl OccasionReader {
                 let whole = if next.fraction.abs() > 0.6 { next.fraction.round() } else { 0.0 };
                 next.fraction -= whole;
                 peak_cycles += whole * root.offset_cycles;
+            }
+            // What is no longer told from no offset is none: it would only add its uncertainty.
+            if view.fraction != 0.0
+                && offset.is_some_and(|offset| !offset.differs_from(-view.fraction, 2.0))
+            {
+                (next, peak_cycles, sure) = (
+                    View { window_s: view.window_s, ..View::default() },
+                    found.fit.strongest()?.cycles,
+                    true,
+                );
             }
             let delay_s = self
                 .preambles(&found)
