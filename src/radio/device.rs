@@ -90,6 +90,7 @@ pub(crate) enum TxEvent {
     /// The radio ran out of samples inside a burst. A Lime also says so after an idle spell.
     Underflow,
     /// Samples were lost on the way to the radio.
+    #[cfg_attr(not(feature = "soapy"), expect(dead_code, reason = "only hardware loses packets"))]
     Lost,
 }
 
