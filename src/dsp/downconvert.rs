@@ -6,6 +6,7 @@ use std::sync::Arc;
 use num_complex::Complex32;
 use pulp::Simd;
 
+use super::fir::bessel_i0;
 use super::mix::{Tone, mix};
 use super::simd::{Aligned, kernel, scale_add, zeroed};
 
@@ -69,15 +70,6 @@ impl Interpolator {
     pub(crate) fn run(&self, input: &[Complex32], start: f64, step: f64, output: &mut [Complex32]) {
         interpolate(self, input, start - self.margin() as f64, step, output);
     }
-}
-
-fn bessel_i0(x: f64) -> f64 {
-    let (mut term, mut sum) = (1.0, 1.0);
-    for k in 1..20 {
-        term *= (0.5 * x / f64::from(k)).powi(2);
-        sum += term;
-    }
-    sum
 }
 
 kernel! {

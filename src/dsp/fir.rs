@@ -35,7 +35,8 @@ fn windowed_sinc(offset: f64) -> f64 {
     sinc * bessel_i0(KAISER_BETA * (1.0 - from_centre.powi(2)).sqrt()) / bessel_i0(KAISER_BETA)
 }
 
-fn bessel_i0(x: f64) -> f64 {
+/// The shape of a Kaiser window.
+pub(super) fn bessel_i0(x: f64) -> f64 {
     (1..=24).rev().fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2))
 }
 
