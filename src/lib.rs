@@ -9,6 +9,7 @@ mod broker;
 mod calc;
 mod channel;
 mod cli;
+mod data;
 mod dsp;
 #[cfg(test)]
 mod fuzz;
@@ -39,8 +40,8 @@ pub use plan::{Plan, PlanError};
 #[doc(hidden)]
 pub use radio::register_file_driver;
 pub use rx::{
-    Event, MibReport, Miss, Path, PilotMeasurement, PlannedArrival, PrachMeasurement,
-    PrsMeasurement, Receiver, ReceiverError, ReceiverSettings, ScanError, ScanSettings, Scanner,
-    Source, SsbMeasurement, Synchronization,
+    DataMeasurement, Event, MibReport, Miss, Path, PilotMeasurement, PlannedArrival,
+    PrachMeasurement, PrsMeasurement, Receiver, ReceiverError, ReceiverSettings, ScanError,
+    ScanSettings, Scanner, Source, SsbMeasurement, Synchronization,
 };
 pub use tx::{Transmitter, TransmitterError, TransmitterSettings};

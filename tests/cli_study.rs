@@ -6,7 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-const STUDIES: [&str; 9] = [
+const STUDIES: [&str; 12] = [
     "toa",
     "multipath",
     "prach",
@@ -16,6 +16,9 @@ const STUDIES: [&str; 9] = [
     "prs-boost",
     "positioning",
     "nru-prach",
+    "block-ptrs",
+    "dfts-ptrs",
+    "dmrs-bundling",
 ];
 const QUICK: &str = "toa --only a1 --trials 20";
 

@@ -1,7 +1,9 @@
-//! Numbers for planning, worked out by the pure functions of `nr` and set beside a paper's.
+//! Numbers for planning, worked out by the pure functions of `nr` and `data`, and set beside a paper's.
 
 pub(crate) mod discovery;
+pub(crate) mod harq;
 pub(crate) mod prach;
+pub(crate) mod timeline;
 
 use serde::Serialize;
 use serde_json::Value;

@@ -10,6 +10,7 @@
 mod gain;
 mod interferer;
 pub(crate) mod link;
+mod phase_noise;
 mod settings;
 mod tdl;
 mod tdl_tables;
@@ -28,6 +29,8 @@ use crate::dsp::noise::WhiteNoise;
 use crate::dsp::{MAX_ANTENNAS, SamplePosition, SampleRate};
 use gain::{Gain, Rotation, add_ramped};
 pub(crate) use interferer::Interferer;
+use phase_noise::Oscillator;
+pub(crate) use phase_noise::PhaseNoise;
 pub(crate) use settings::{ChannelError, ChannelSettings, Echo};
 pub(crate) use tdl::TdlProfile;
 
@@ -78,13 +81,16 @@ impl ChannelTiming {
     }
 }
 
-/// Delay, echoes, fading, clock error, frequency offset and noise, in that order.
+/// Delay, echoes, fading, clock error, frequency offset and noise, in that order. Phase noise comes
+/// before the delay and after the frequency offset.
 pub(crate) struct Channel {
     /// Paths by rising delay, in groups close enough to share one window of the input.
     clusters: Vec<Vec<Path>>,
     timing: ChannelTiming,
     segment_samples: usize,
     cfo_cycles_per_sample: f64,
+    /// The transmitter's, and the one that all receive antennas share.
+    oscillators: [Option<Oscillator>; 2],
     noise: Vec<WhiteNoise>,
     interferer: Option<(Interferer, [u64; MAX_ANTENNAS], SampleRate)>,
     interpolator: Interpolator,
@@ -97,6 +103,7 @@ pub(crate) struct Channel {
 impl Channel {
     pub(crate) fn new(settings: &ChannelSettings, rate: SampleRate) -> Result<Self, ChannelError> {
         settings.check(rate)?;
+        let rate = rate.times(settings.time_scale);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(settings.seed);
         let noise_keys: [u64; MAX_ANTENNAS] = random.random();
         let paths = draw_paths(settings, rate, &mut random);
@@ -123,6 +130,10 @@ impl Channel {
             timing,
             segment_samples: 1 << (segment_limit as usize).clamp(1, MAX_SEGMENT).ilog2(),
             cfo_cycles_per_sample: settings.cfo_hz / rate.hz(),
+            oscillators: settings
+                .phase_noise
+                .map(|it| it.oscillators(rate.hz(), random.random()))
+                .unwrap_or_default(),
             noise: noise_keys[..settings.antennas].iter().map(noise).collect(),
             interferer: settings.interferer.map(|interferer| (interferer, noise_keys, rate)),
             interpolator: Interpolator::new(),
@@ -169,6 +180,7 @@ impl Channel {
                 }
                 if heard {
                     output.copy_from_slice(&sum[part.clone()]);
+                    self.oscillators[1].iter_mut().for_each(|it| it.turn(sample, output));
                 } else {
                     output.fill(Complex32::ZERO);
                 }
@@ -226,6 +238,7 @@ impl Channel {
             if is_silent(window) {
                 continue;
             }
+            self.oscillators[0].iter_mut().for_each(|it| it.turn(span.start, window));
             if !std::mem::replace(&mut heard, true) {
                 self.sums.iter_mut().for_each(|sum| sum[part.clone()].fill(Complex32::ZERO));
             }

@@ -2,8 +2,8 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Interferer, TdlProfile};
-use crate::dsp::{MAX_ANTENNAS, SampleRate};
+use super::{Interferer, PhaseNoise, TdlProfile};
+use crate::dsp::{MAX_ANTENNAS, MAX_TIME_SCALE, SampleRate};
 
 const MAX_ECHOES: usize = 64;
 const MAX_DELAY_NS: f64 = 1e8;
@@ -28,6 +28,10 @@ pub(crate) struct ChannelSettings {
     /// How fast the receiver's sample clock runs; positive makes delays grow. The clocks agree at
     /// sample 0. It does not move the carrier: `cfo_hz` does.
     pub(crate) clock_ppm: f64,
+    pub(crate) phase_noise: Option<PhaseNoise>,
+    /// The samples are played this many times too slowly. All else here is in the time that they
+    /// stand for.
+    pub(crate) time_scale: u32,
     pub(crate) seed: u64,
 }
 
@@ -60,6 +64,8 @@ impl Default for ChannelSettings {
             interferer: None,
             cfo_hz: 0.0,
             clock_ppm: 0.0,
+            phase_noise: None,
+            time_scale: 1,
             seed: 0,
         }
     }
@@ -74,6 +80,8 @@ impl ChannelSettings {
                 Err(ChannelError { name, value, allowed })
             }
         };
+        within("time scale", self.time_scale.into(), 1.0..=MAX_TIME_SCALE.into())?;
+        let rate = rate.times(self.time_scale);
         within("number of antennas", self.antennas as f64, 1.0..=MAX_ANTENNAS as f64)?;
         within("delay in ns", self.delay_ns, -MAX_DELAY_NS..=MAX_DELAY_NS)?;
         within("Doppler shift in Hz", self.doppler_hz, 0.0..=rate.hz() / 200.0)?;

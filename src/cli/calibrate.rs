@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use super::cable_flags::{CableFlags, GainFlags, longest_own_delay_ns};
 use super::outcome::{Failure, Outcome, measure};
-use super::radio_flags::{RadioFlags, radio_rate};
+use super::radio_flags::RadioFlags;
 use super::range::Signals;
+use super::scale_flag::Scale;
 use super::{Common, flags, read_plan};
 use crate::dsp::SampleRate;
 use crate::pipeline::{self, Sending};
@@ -59,7 +60,8 @@ impl Calibrate {
         let usual = || Signals::Prs.plan(USUAL_CENTER_HZ);
         let model = self.plan.as_deref().map_or_else(usual, read_plan)?;
         let center_hz = self.center.unwrap_or(model.center_hz());
-        let usual_rate = || radio_rate(&model, &profile, model.center_hz(), self.antennas);
+        let usual_rate =
+            || Scale::NONE.radio_rate(&model, &profile, model.center_hz(), self.antennas);
         let rate = self.rate.map_or_else(usual_rate, Ok)?;
         let cable_ns = self.cable.delay_ns().unwrap_or_else(|| {
             tracing::warn!(

@@ -5,6 +5,7 @@ use clap::Args;
 use super::flags::number;
 use super::outcome::Failure;
 use super::radio_flags::calibration_ns;
+use super::scale_flag::Scale;
 use crate::iq::{Facts, Reader};
 use crate::pipeline::Air;
 use crate::report::Timing;
@@ -67,13 +68,25 @@ impl FieldFlags {
     }
 }
 
+/// `timing`, whose delay is the radio's true one, for samples that are played at `scale`.
+pub(super) fn scaled(timing: Timing, scale: Scale) -> Timing {
+    Timing {
+        time_scale: scale.factor(),
+        own_delay_ns: timing.own_delay_ns.map(|ns| ns / f64::from(scale.0)),
+        // Slowed frames have no place in GPS time.
+        on_gps: timing.on_gps && scale == Scale::NONE,
+        ..timing
+    }
+}
+
 /// What a recording must keep for a replay to be timed alike.
 pub(super) fn facts_of(timing: &Timing, sync: Option<String>) -> Facts {
     Facts {
         sync,
         distance_m: timing.distance_m,
         from_radio: timing.from_radio.then_some(true),
-        delay_correction_ns: timing.own_delay_ns,
+        delay_correction_ns: timing.own_delay_ns.map(|ns| ns * timing.slowness()),
+        time_scale: timing.time_scale,
         reference_locked: timing.reference_locked,
     }
 }

@@ -6,20 +6,23 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use super::cable_flags::{CableFlags, GainFlags, longest_own_delay_ns};
+use super::channel_flags::ChannelFlags;
 use super::csv_flag::CsvFlag;
+use super::field_flags::scaled;
 use super::listen_flags::ListenFlags;
 use super::outcome::{Failure, Outcome, measure};
 use super::prs_flags::PrsFlags;
-use super::radio_flags::{RadioFlags, calibration_ns, radio_rate};
+use super::radio_flags::{RadioFlags, calibration_ns};
+use super::scale_flag::{ScaleFlag, least_factor};
 use super::{Common, describe, flags, read_plan};
-use crate::channel::{ChannelSettings, Interferer, TdlProfile};
+use crate::channel::ChannelSettings;
 use crate::dsp::SampleRate;
 use crate::iq::Writer;
 use crate::nr::{FRAME_TC, SFN_COUNT, TC_HZ};
 use crate::pipeline::{self, Air, NEVER, START_LEAD_S, Sending, Talker, samples_in};
 use crate::plan::Plan;
 use crate::radio::{FileRadioSettings, Pace, Ports, Profile, RadioRequest};
-use crate::report::{Report, Timing, Truth, counted};
+use crate::report::{Report, Timing, Truth};
 use crate::rx::{Event, Receiver, ReceiverSettings};
 use crate::tx::{Transmitter, TransmitterSettings};
 
@@ -56,6 +59,8 @@ pub(super) struct Loopback {
     #[arg(long)]
     shape: bool,
     #[command(flatten)]
+    scale: ScaleFlag,
+    #[command(flatten)]
     channel: ChannelFlags,
     #[command(flatten)]
     radio: RadioFlags,
@@ -69,38 +74,6 @@ pub(super) struct Loopback {
     prs: PrsFlags,
     #[command(flatten)]
     listen: ListenFlags,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Channel")]
-struct ChannelFlags {
-    /// Delay of the first path
-    #[arg(long, value_name = "NS", default_value_t = 250.0, value_parser = flags::number(-5e7..=5e7))]
-    delay_ns: f64,
-    /// SNR per resource element and antenna; inf adds no noise
-    #[arg(long, value_name = "DB", default_value_t = 20.0, value_parser = flags::number(-100.0..=f64::INFINITY))]
-    snr_db: f64,
-    /// Frequency offset, positive when the signals arrive higher
-    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = flags::number(-1e9..=1e9))]
-    cfo_hz: f64,
-    /// Fading profile and its delay spread in ns, such as TDL-C:100
-    #[arg(long, value_name = "PROFILE")]
-    fading: Option<TdlProfile>,
-    /// Largest Doppler shift of the fading [default: 0, one draw that does not change]
-    #[arg(long, value_name = "HZ", requires = "fading", value_parser = flags::number(0.0..=1e6))]
-    doppler_hz: Option<f64>,
-    /// How fast the receiver's sample clock runs, in parts per million
-    #[arg(long, value_name = "N", default_value_t = 0.0, value_parser = flags::number(-1000.0..=1000.0))]
-    clock_ppm: f64,
-    /// Receive antennas, each with its own noise and fading: 1 to 4
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = flags::antennas)]
-    antennas: usize,
-    /// Bursts of noise from another user, timed from SFN 0: START_MS:LENGTH_MS:PERIOD_MS[:DBFS]
-    #[arg(long, value_name = "TIMES")]
-    interferer: Option<Interferer>,
-    /// Seed of the noise and the fading
-    #[arg(long, value_name = "N", default_value_t = 1)]
-    seed: u64,
 }
 
 const EXAMPLES: &str = "\
@@ -162,29 +135,38 @@ impl Loopback {
     }
 
     fn through_channel(&self, plan: Plan, force: bool) -> Result<Loop, Failure> {
-        let rate = self.rate.unwrap_or(plan.sample_rate());
-        let ChannelFlags { delay_ns, snr_db, clock_ppm, antennas, .. } = self.channel;
+        // The file radio's nanoseconds cannot tell faster samples apart.
+        let needed = least_factor(plan.sample_rate(), Profile::find("file")?.top_rate_hz(1));
+        let scale = self.scale.or(if self.rate.is_some() { 1 } else { needed });
+        let played = self.rate.unwrap_or(plan.sample_rate().over(scale.0));
+        let (rate, slowness) = (scale.nominal(played)?, f64::from(scale.0));
+        let ChannelFlags { snr_db, clock_ppm, antennas, .. } = self.channel;
+        let delay_ns = self.channel.delay_ns(&plan);
         let transmitter = self.transmitter(&plan, rate)?;
         warn_of_a_delay_out_of_reach(&plan, delay_ns);
         let noise_power =
             if snr_db.is_finite() { transmitter.noise_power_for_snr(snr_db) } else { 0.0 };
         let talker = self.listen.talker(&plan, &self.sending(rate), noise_power)?;
+        scale.refuse_if(talker.is_some(), "--lbt")?;
         let start_s = talker.as_ref().map_or(0.0, Talker::lead_s)
             + if self.realtime { 2.0 * START_LEAD_S } else { 0.0 };
-        let earliest_frame = 1 + ((start_s + (-delay_ns * 1e-9).max(0.0)) / FRAME_S).ceil() as i64;
-        let channel = self.channel.settings(noise_power, earliest_frame as f64 * FRAME_S);
+        let earliest_frame =
+            1 + ((start_s + (-delay_ns * 1e-9 * slowness).max(0.0)) / FRAME_S).ceil() as i64;
+        let channel =
+            self.channel.settings(&plan, noise_power, earliest_frame as f64 * FRAME_S / slowness);
+        let channel = ChannelSettings { time_scale: scale.0, ..channel };
         let driver =
             if cfg!(feature = "soapy") { "the SoapySDR file driver" } else { "the file radio" };
         Ok(Loop {
-            air: self.open_file_radio(channel, &plan, rate, force)?,
+            air: self.open_file_radio(channel, &plan, played, force)?,
+            way: format!("{driver}\n{}", self.channel.describe(&plan)),
             plan,
             transmitter,
             talker,
             receiving: ReceiverSettings { antennas, ..ReceiverSettings::new(rate) },
             earliest_frame,
-            way: format!("{driver}\n{}", self.channel.describe()),
             truth: Some(Truth { delay_ns, clock_ppm }),
-            timing: Timing::default(),
+            timing: scaled(Timing::default(), scale),
         })
     }
 
@@ -195,25 +177,29 @@ impl Loopback {
                 "say what to transmit and where: give a plan, such as examples/cable.toml",
             ));
         }
-        let rate = self.rate.map_or_else(|| radio_rate(&plan, &profile, center_hz, 1), Ok)?;
+        let scale = self.scale.or(1);
+        let played =
+            self.rate.map_or_else(|| scale.radio_rate(&plan, &profile, center_hz, 1), Ok)?;
+        let (rate, slowness) = (scale.nominal(played)?, f64::from(scale.0));
         let transmitter = self.transmitter(&plan, rate)?;
         let talker = self.listen.talker(&plan, &self.sending(rate), 0.0)?;
-        let air = self.radio.open(&profile, self.gains.request(rate, center_hz), false, force)?;
+        scale.refuse_if(talker.is_some(), "--lbt")?;
+        let air = self.radio.open(&profile, self.gains.request(played, center_hz), false, force)?;
         let (own_delay_ns, cable_ns) = (calibration_ns(&air)?, self.cable.delay_ns());
-        let unknown_ns = if own_delay_ns.is_some() { 0.0 } else { longest_own_delay_ns(rate) };
-        let latest_ns = unknown_ns + cable_ns.unwrap_or(0.0) + CABLE_MARGIN_NS;
-        let origin_offset_samples = own_delay_ns.unwrap_or(0.0) * 1e-9 * rate.hz();
+        let unknown_ns = if own_delay_ns.is_some() { 0.0 } else { longest_own_delay_ns(played) };
+        let latest_ns = (unknown_ns + cable_ns.unwrap_or(0.0) + CABLE_MARGIN_NS) / slowness;
+        let origin_offset_samples = own_delay_ns.unwrap_or(0.0) * 1e-9 * played.hz();
         let Ports { tx, rx } = air.ports();
         Ok(Loop {
             air,
-            plan: plan.with_default_search(-CABLE_MARGIN_NS..latest_ns),
+            plan: plan.with_default_search(-CABLE_MARGIN_NS / slowness..latest_ns),
             transmitter,
             talker,
             receiving: ReceiverSettings { origin_offset_samples, ..ReceiverSettings::new(rate) },
             earliest_frame: 0,
             way: format!("radio {} from {tx} to {rx}", profile.name()),
-            truth: cable_ns.map(|delay_ns| Truth { delay_ns, clock_ppm: 0.0 }),
-            timing: Timing { from_radio: true, own_delay_ns, ..Timing::default() },
+            truth: cable_ns.map(|ns| Truth { delay_ns: ns / slowness, clock_ppm: 0.0 }),
+            timing: scaled(Timing { from_radio: true, own_delay_ns, ..Timing::default() }, scale),
         })
     }
 
@@ -251,7 +237,7 @@ impl Loopback {
         let sent = end.whole() + i64::from(end.fraction() > 0.0);
         let expected_ns = plan.prach_entries().iter().map(|entry| entry.expected_delay_ns);
         let searched_ns = search_windows_ns(plan).map(|window| *window.end()).chain(expected_ns);
-        let latest_s = searched_ns.fold(self.channel.delay_ns.max(0.0), f64::max) * 1e-9;
+        let latest_s = searched_ns.fold(self.channel.delay_ns(plan).max(0.0), f64::max) * 1e-9;
         let drift_s = frames as f64 * FRAME_S * self.channel.clock_ppm.max(0.0) * 1e-6;
         (sent, sent + samples_in(rate, latest_s + drift_s + TAIL_S))
     }
@@ -285,55 +271,19 @@ impl Loopback {
     }
 }
 
-impl ChannelFlags {
-    /// The channel for a plan that starts `start_s` after the radio does. What the clocks have
-    /// drifted by then is taken off the delay, so that they agree at SFN 0.
-    fn settings(&self, noise_power: f64, start_s: f64) -> ChannelSettings {
-        let Self { fading, cfo_hz, clock_ppm, antennas, seed, .. } = *self;
-        ChannelSettings {
-            delay_ns: self.delay_ns - start_s * 1e9 * clock_ppm / (1e6 + clock_ppm),
-            doppler_hz: self.doppler_hz.unwrap_or(0.0),
-            echoes: Vec::new(),
-            interferer: self.interferer.map(|it| it.later_by(start_s * 1e3)),
-            antennas,
-            fading,
-            noise_power,
-            cfo_hz,
-            clock_ppm,
-            seed,
-        }
-    }
-
-    fn describe(&self) -> String {
-        let noise = if self.snr_db.is_finite() {
-            format!("SNR {} dB", self.snr_db)
-        } else {
-            "no noise".into()
-        };
-        let parts = [
-            Some(format!("channel: delay {} ns, {noise}", self.delay_ns)),
-            (self.cfo_hz != 0.0).then(|| format!("frequency offset {} Hz", self.cfo_hz)),
-            self.fading.map(|fading| format!("fading {fading}")),
-            self.doppler_hz.map(|hz| format!("Doppler {hz} Hz")),
-            (self.clock_ppm != 0.0).then(|| format!("clock {:+} ppm", self.clock_ppm)),
-            self.interferer.map(|it| format!("interferer {it}")),
-            (self.antennas > 1).then(|| counted(self.antennas, "antenna")),
-            Some(format!("seed {}", self.seed)),
-        ];
-        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
-    }
-}
-
 fn usual_frames(plan: &Plan, rate: SampleRate) -> i64 {
     let last_start_ms =
         plan.occupancy().iter().map(|signal| signal.first_start_ms).fold(0.0, f64::max);
     let affordable = (MOST_USUAL_SAMPLES / rate.hz() / FRAME_S) as i64;
-    ((last_start_ms / 10.0) as i64 + 1).min(affordable).max(USUAL_FRAMES)
+    ((last_start_ms / 10.0) as i64 + 1).max(USUAL_FRAMES).min(affordable)
 }
 
 fn search_windows_ns(plan: &Plan) -> impl Iterator<Item = RangeInclusive<f64>> {
     let ssb = plan.ssb_beams().iter().map(|beam| beam.search.delays_ns(beam.numerology()));
     ssb.chain(plan.pilots().iter().map(|pilot| pilot.search.delays_ns(pilot.mapping.numerology)))
+        .chain(
+            plan.data_entries().iter().map(|entry| entry.search.delays_ns(entry.burst.numerology)),
+        )
 }
 
 fn warn_of_a_delay_out_of_reach(plan: &Plan, delay_ns: f64) {
@@ -353,6 +303,7 @@ fn frame_of(event: &Event, position: i64, rate: SampleRate) -> i64 {
         Event::Ssb(ssb) => ssb.planned.map_or(0, |planned| planned.sfn),
         Event::Prs(pilot) | Event::Trs(pilot) | Event::Srs(pilot) => pilot.planned.sfn,
         Event::Prach(prach) => prach.planned.sfn,
+        Event::Data(data) => data.planned.sfn,
         Event::Miss(miss) => miss.sfn,
     };
     let latest = (position as f64 / rate.hz() / FRAME_S) as i64 + EARLY_FRAMES;

@@ -4,6 +4,7 @@ mod broker_flags;
 mod cable_flags;
 mod calc;
 mod calibrate;
+mod channel_flags;
 mod check;
 mod csv_flag;
 mod field_flags;
@@ -21,6 +22,7 @@ mod radio_flags;
 mod radios;
 mod range;
 mod rx;
+mod scale_flag;
 mod scan;
 mod study;
 mod tx;
@@ -144,6 +146,7 @@ fn describe(plan: &Plan) -> String {
         (pilots(PilotKind::Trs), "TRS"),
         (pilots(PilotKind::Srs), "SRS"),
         (plan.prach_entries().len(), "PRACH"),
+        (plan.data_entries().len(), "data"),
     ];
     let present = counts.into_iter().filter(|&(count, _)| count > 0);
     let parts: Vec<_> = present.map(|(count, signal)| format!("{count} {signal}")).collect();

@@ -5,9 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::outcome::Failure;
-use crate::dsp::SampleRate;
 use crate::pipeline::Air;
-use crate::plan::Plan;
 use crate::radio::{Calibrations, DeviceArgs, Profile, RadioError, RadioRequest};
 
 #[derive(Args)]
@@ -98,19 +96,4 @@ pub(super) fn calibration_ns(air: &Air) -> Result<Option<f64>, Failure> {
     let verdict = if found.is_some() { "using the" } else { "there is no" };
     tracing::info!("{verdict} calibration {}", store.path(&radio).display());
     Ok(found.map(|calibration| calibration.delay_ns))
-}
-
-/// The plan's rate, unless the radio cannot make it. Then it is the lowest that
-/// holds the plan's signals with the radio tuned to `center_hz`.
-pub(super) fn radio_rate(
-    plan: &Plan,
-    profile: &Profile,
-    center_hz: f64,
-    antennas: usize,
-) -> Result<SampleRate, RadioError> {
-    let rate = plan.sample_rate();
-    if profile.makes(rate, antennas) {
-        return Ok(rate);
-    }
-    profile.lowest_rate(plan.span_around_hz(center_hz), antennas)
 }

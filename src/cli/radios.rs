@@ -97,7 +97,7 @@ impl Abilities {
             name: profile.name().to_owned(),
             description: profile.description().to_owned(),
             driver: profile.driver(),
-            frequency_hz: profile.frequency_hz,
+            frequency_hz: profile.reach_hz(),
             tx_channels,
             rx_channels,
             max_rate_hz: profile.top_rate_hz(1),

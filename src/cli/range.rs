@@ -10,7 +10,8 @@ use super::broker_flags::PublishFlags;
 use super::cable_flags::{GainFlags, longest_own_delay_ns};
 use super::csv_flag::CsvFlag;
 use super::outcome::{Failure, Outcome, measure};
-use super::radio_flags::{RadioFlags, calibration_ns, radio_rate};
+use super::radio_flags::{RadioFlags, calibration_ns};
+use super::scale_flag::Scale;
 use super::{Common, describe, flags, read_plan};
 use crate::dsp::SampleRate;
 use crate::nr::{FRAME_TC, tc_to_seconds};
@@ -121,8 +122,9 @@ impl Range {
         let plan = plan.with_beacon(trps.anchor).ok_or_else(|| {
             about(format!("there is no room for an SSB: give TRP {} an [[ssb]]", trps.anchor))
         })?;
-        let rate =
-            self.rate.map_or_else(|| radio_rate(&plan, &profile, plan.center_hz(), 1), Ok)?;
+        let rate = self
+            .rate
+            .map_or_else(|| Scale::NONE.radio_rate(&plan, &profile, plan.center_hz(), 1), Ok)?;
         let signals = self.signals(&plan, trps, rate).map_err(about)?;
         self.csv.check(common.force, self.plan.as_deref().as_slice())?;
         let link = (self.endpoint()?, self.credentials(&plan, trps));

@@ -6,12 +6,13 @@ use clap::ValueEnum;
 
 use super::broker_flags::PublishFlags;
 use super::csv_flag::CsvFlag;
-use super::field_flags::{FieldFlags, facts_of};
+use super::field_flags::{FieldFlags, facts_of, scaled};
 use super::flags;
 use super::input_flags::{InputFlags, describe_recording};
 use super::outcome::{Failure, Outcome, Status, measure};
 use super::prs_flags::PrsFlags;
-use super::radio_flags::{RadioFlags, radio_rate};
+use super::radio_flags::RadioFlags;
+use super::scale_flag::{Scale, ScaleFlag};
 use super::{Common, describe, read_plan};
 use crate::dsp::{SamplePosition, SampleRate};
 use crate::iq::{Reader, Timebase};
@@ -41,6 +42,8 @@ pub(super) struct Rx {
     frames: i64,
     #[command(flatten)]
     input: InputFlags,
+    #[command(flatten)]
+    scale: ScaleFlag,
     #[command(flatten)]
     radio: RadioFlags,
     #[command(flatten)]
@@ -94,19 +97,22 @@ impl Rx {
         let possible = |sync: &Sync| *sync != Sync::Ssb || !plan.ssb_beams().is_empty();
         let sync =
             self.sync.or(Sync::of_recording(&reader).filter(possible)).unwrap_or(Sync::Start);
-        let (plan, timing) =
-            on_clocks(plan, self.field.of_recording(&reader, sync == Sync::Pps)?, sync);
+        let scale = self.scale.of_recording(&reader)?;
+        let rate = scale.nominal(format.rate)?;
+        check_scale(scale, sync, &plan, reader.stretches().iter().filter_map(|it| it.center_hz))?;
+        let timing = scaled(self.field.of_recording(&reader, sync == Sync::Pps)?, scale);
+        let (plan, timing) = on_clocks(plan, timing, sync);
         // Captures that cannot hold the plan are skipped, as long as there is one that can.
-        let holds_plan = |center_hz: &f64| plan.span_around_hz(*center_hz) < format.rate.hz();
+        let holds_plan = |center_hz: &f64| plan.span_around_hz(*center_hz) < rate.hz();
         let mut tunings_hz = reader.stretches().iter().filter_map(|stretch| stretch.center_hz);
         let center_hz = tunings_hz.find(holds_plan).or(format.center_hz);
-        let settings = self.settings(format.rate, center_hz, format.antennas, sync);
+        let settings = self.settings(rate, center_hz, format.antennas, sync);
         let (settings, origin_on) = with_origin(settings, &timing);
         let name = reader.path().display().to_string();
         let mut receiver = Receiver::new(&plan, &settings).map_err(|error| {
             Failure::about(format!("{} with {name}", self.plan.display()), error)
         })?;
-        let (samples, threads) = (flags::samples_of(self.frames, format.rate), common.threads());
+        let (samples, threads) = (flags::samples_of(self.frames, rate), common.threads());
         let heading = format!("{} in {}", describe(&plan), describe_recording(&reader));
         let kind = (format.rate, format.center_hz, format.antennas);
         let intake =
@@ -116,7 +122,7 @@ impl Rx {
             total_samples: reader.end_sample().map(|end| end.min(samples)),
             timing,
             prs_reporter: self.prs.reporter(&plan),
-            ..Report::new("rx", heading, format.rate, common.json)
+            ..Report::new("rx", heading, rate, common.json)
         };
         let outcome = measure(self.csv.add_to(outlet.add_to(report), &name)?, move |session| {
             let mut input = Input::recording(session, reader, samples, threads)?;
@@ -133,8 +139,11 @@ impl Rx {
         let profile = self.radio.profile()?;
         let center_hz = self.input.center.unwrap_or(plan.center_hz());
         let antennas = self.input.antennas.unwrap_or(1);
-        let usual_rate = || radio_rate(&plan, &profile, center_hz, antennas);
-        let rate = self.input.rate.map_or_else(usual_rate, Ok)?;
+        let scale = self.scale.or(1);
+        check_scale(scale, sync, &plan, [center_hz])?;
+        let usual_rate = || scale.radio_rate(&plan, &profile, center_hz, antennas);
+        let played = self.input.rate.map_or_else(usual_rate, Ok)?;
+        let rate = scale.nominal(played)?;
         let settings = self.settings(rate, Some(center_hz), antennas, sync);
         // What cannot be received is refused before the radio is opened.
         Receiver::new(&plan, &settings)
@@ -143,16 +152,20 @@ impl Rx {
         self.csv.check(common.force, &[&self.plan])?;
         let outlet = self.publish.connect()?;
 
-        let request = self.input.request(rate, center_hz);
+        let request = self.input.request(played, center_hz);
         let air = self.radio.open(&profile, request, sync == Sync::Pps, common.force)?;
-        let (plan, timing) = on_clocks(plan, self.field.of_radio(&air)?, sync);
+        let (plan, timing) = on_clocks(plan, scaled(self.field.of_radio(&air)?, scale), sync);
         let (settings, origin_on) = with_origin(settings, &timing);
         let mut receiver = Receiver::new(&plan, &settings).map_err(Failure::usage)?;
         let samples = flags::samples_of(self.frames, rate);
         let heading = format!("{} on radio {}", describe(&plan), profile.name());
         let facts = facts_of(&timing, sync.name());
-        let intake =
-            self.input.intake((rate, Some(center_hz), antennas), &heading, facts, common.force)?;
+        let intake = self.input.intake(
+            (played, Some(center_hz), antennas),
+            &heading,
+            facts,
+            common.force,
+        )?;
         let report = Report {
             center_hz: Some(center_hz),
             timing,
@@ -163,7 +176,7 @@ impl Rx {
             measure(self.csv.add_to(outlet.add_to(report), profile.name())?, move |session| {
                 let mut intake = intake.start(session)?;
                 air.stream(session, samples, None, |input| {
-                    intake.feed_radio(session, input, rate, center_hz, |input| {
+                    intake.feed_radio(session, input, played, center_hz, |input| {
                         pipeline::receive_on_clock(
                             session,
                             input,
@@ -199,6 +212,20 @@ impl Rx {
             ..ReceiverSettings::new(rate)
         }
     }
+}
+
+/// The transmitter's phase compensation is that of the true carrier, which holds only on its centre.
+fn check_scale(
+    scale: Scale,
+    sync: Sync,
+    plan: &Plan,
+    tunings_hz: impl IntoIterator<Item = f64>,
+) -> Result<(), Failure> {
+    scale.refuse_if(sync == Sync::Pps, "--sync pps")?;
+    scale.refuse_if(
+        tunings_hz.into_iter().any(|hz| hz != plan.center_hz()),
+        "a --center other than the plan's",
+    )
 }
 
 /// The plan and the clocks, each as the other makes it.

@@ -6,11 +6,12 @@ use super::Common;
 use clap::builder::BoolishValueParser;
 
 use super::csv_flag::CsvFlag;
-use super::field_flags::{FieldFlags, facts_of};
+use super::field_flags::{FieldFlags, facts_of, scaled};
 use super::flags;
 use super::input_flags::{InputFlags, describe_recording};
 use super::outcome::{Failure, Outcome, measure};
 use super::radio_flags::RadioFlags;
+use super::scale_flag::{Scale, ScaleFlag};
 use crate::dsp::SampleRate;
 use crate::nr::bands::Band;
 use crate::nr::discovery::Pattern;
@@ -31,7 +32,7 @@ const FLAT_SHARE: f64 = 0.8;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Scan {
-    /// Try only this subcarrier spacing: 15, 30, 120 or 240 [default: each that fits the rate]
+    /// Try only this subcarrier spacing: 15, 30, 120, 240, 480 or 960 [default: each that fits the rate]
     #[arg(long, value_name = "N", value_parser = spacing_khz)]
     scs_khz: Option<u32>,
     /// Look only for an SSB whose centre lies this far above that of the samples
@@ -48,6 +49,8 @@ pub(super) struct Scan {
     frames: Option<i64>,
     #[command(flatten)]
     input: InputFlags,
+    #[command(flatten)]
+    scale: ScaleFlag,
     #[command(flatten)]
     radio: RadioFlags,
     /// Step through the downlink of this NR band, such as n78, instead of staying at --center
@@ -95,7 +98,7 @@ fn spacing_khz(text: &str) -> Result<u32, &'static str> {
     let khz = text.trim().parse().ok();
     let mut known = ssb::Case::ALL.into_iter().map(|case| case.spacing().khz());
     let found = known.find(|&known| khz == Some(f64::from(known)));
-    found.ok_or("an SSB has a spacing of 15, 30, 120 or 240 kHz")
+    found.ok_or("an SSB has a spacing of 15, 30, 120, 240, 480 or 960 kHz")
 }
 
 impl Scan {
@@ -110,8 +113,11 @@ impl Scan {
         let reader = self.input.open(file)?;
         let (format, name) = (reader.format(), reader.path().display());
         self.csv.check(common.force, &[reader.path()])?;
-        let timing = self.field.of_recording(&reader, self.sync.is_some())?;
-        let settings = self.settings(format.rate, format.center_hz, format.antennas);
+        let scale = self.scale.of_recording(&reader)?;
+        scale.refuse_if(self.sync.is_some(), "--sync pps")?;
+        let rate = scale.nominal(format.rate)?;
+        let timing = scaled(self.field.of_recording(&reader, self.sync.is_some())?, scale);
+        let settings = self.settings(rate, scale, format.center_hz, format.antennas);
         let scanner = match Scanner::new(&settings) {
             Ok(scanner) => Some(scanner),
             // The recording is valid, and the answer is that it holds no SSB.
@@ -121,7 +127,7 @@ impl Scan {
             }
             Err(error) => return Err(Failure::about(name, error)),
         };
-        let samples = flags::samples_of(self.frames.unwrap_or(0), format.rate);
+        let samples = flags::samples_of(self.frames.unwrap_or(0), rate);
         let tuning = format.center_hz.map_or("an unknown frequency".into(), megahertz);
         let heading = format!("scan of {} at {tuning}", describe_recording(&reader));
         let kind = (format.rate, format.center_hz, format.antennas);
@@ -131,7 +137,7 @@ impl Scan {
             center_hz: format.center_hz,
             total_samples: reader.end_sample().map(|end| end.min(samples)),
             timing,
-            ..Report::new("scan", heading, format.rate, common.json)
+            ..Report::new("scan", heading, rate, common.json)
         };
         let report = self.csv.add_to(report, &name.to_string())?;
         let threads = common.threads();
@@ -154,8 +160,13 @@ impl Scan {
         }
         let widest_khz = self.scs_khz.or(spacings.last().copied()).unwrap_or(30);
         let block_hz = ssb::SUBCARRIERS as f64 * 1e3 * f64::from(widest_khz);
-        let usual_rate = || profile.lowest_rate(USUAL_PASSBAND_HZ.max(1.5 * block_hz), antennas);
-        let rate = self.input.rate.map_or_else(usual_rate, Ok)?;
+        let scale = self.scale.or(1);
+        scale.refuse_if(self.sync.is_some(), "--sync pps")?;
+        scale.refuse_if(self.band.is_some(), "--band")?;
+        let passband_hz = USUAL_PASSBAND_HZ.max(1.5 * block_hz) / f64::from(scale.0);
+        let played =
+            self.input.rate.map_or_else(|| profile.lowest_rate(passband_hz, antennas), Ok)?;
+        let rate = scale.nominal(played)?;
 
         let (tunings_hz, place) = match (self.band, self.input.center) {
             (Some(band), _) => {
@@ -177,15 +188,15 @@ impl Scan {
                  --rate of about {enough}e6 or more"
             )));
         };
-        let settings = self.settings(rate, Some(first_hz), antennas);
+        let settings = self.settings(rate, scale, Some(first_hz), antennas);
         let scanner = Scanner::new(&settings).map_err(Failure::usage)?;
-        let request = self.input.request(rate, first_hz);
+        let request = self.input.request(played, first_hz);
         self.input.check_record(common.force)?;
         self.csv.check(common.force, &[])?;
         let mut air = self.radio.open(&profile, request, self.sync.is_some(), common.force)?;
-        let timing = self.field.of_radio(&air)?;
+        let timing = scaled(self.field.of_radio(&air)?, scale);
         let heading = format!("scan of {place} on radio {}", profile.name());
-        let kind = (rate, Some(first_hz), antennas);
+        let kind = (played, Some(first_hz), antennas);
         let intake = self.input.intake(kind, &heading, facts_of(&timing, None), common.force)?;
         let report = Report {
             center_hz: Some(first_hz),
@@ -203,7 +214,7 @@ impl Scan {
             } else {
                 let samples = flags::samples_of(frames.unwrap_or(0), rate);
                 air.stream(session, samples, None, |input| {
-                    intake.feed_radio(session, input, rate, first_hz, |input| {
+                    intake.feed_radio(session, input, played, first_hz, |input| {
                         pipeline::scan(session, input, scanner, settings, threads)
                     })
                 })?;
@@ -212,7 +223,13 @@ impl Scan {
         })
     }
 
-    fn settings(&self, rate: SampleRate, center_hz: Option<f64>, antennas: usize) -> ScanSettings {
+    fn settings(
+        &self,
+        rate: SampleRate,
+        scale: Scale,
+        center_hz: Option<f64>,
+        antennas: usize,
+    ) -> ScanSettings {
         let Self { scs_khz, offset_hz, raster_only, ppm: max_ppm, shared_spectrum, .. } = *self;
         let (case, pattern) = (self.ssb_case, self.ssb_pattern);
         ScanSettings {
@@ -223,6 +240,7 @@ impl Scan {
             offset_hz,
             raster_only,
             max_ppm,
+            time_scale: scale.0,
             shared_spectrum,
             case,
             pattern,

@@ -8,7 +8,8 @@ use super::flags;
 use super::listen_flags::ListenFlags;
 use super::outcome::{Failure, Outcome, Status};
 use super::prs_flags::LayerFlag;
-use super::radio_flags::{RadioFlags, calibration_ns, radio_rate};
+use super::radio_flags::{RadioFlags, calibration_ns};
+use super::scale_flag::ScaleFlag;
 use super::{Common, describe, read_plan};
 use crate::dsp::SampleRate;
 use crate::iq::{Datatype, Format, Writer};
@@ -46,6 +47,8 @@ pub(super) struct Tx {
     #[arg(long, conflicts_with = "shape")]
     no_shape: bool,
     #[command(flatten)]
+    scale: ScaleFlag,
+    #[command(flatten)]
     radio: RadioFlags,
     /// Transmit gain [default: the lowest]
     #[arg(long, value_name = "DB", value_parser = flags::number(-200.0..=200.0), conflicts_with = "to")]
@@ -82,12 +85,15 @@ impl Tx {
     }
 
     fn write_file(&self, path: &Path, plan: &Plan, common: &Common) -> Outcome {
-        let rate = self.rate.unwrap_or(plan.sample_rate());
+        let scale = self.scale.or(1);
+        let played = self.rate.unwrap_or(plan.sample_rate().over(scale.0));
+        let rate = scale.nominal(played)?;
         let transmitter = self.transmitter(plan, rate)?;
         let samples = flags::samples_of(self.frames.unwrap_or(plan.period_frames().into()), rate);
         let datatype = self.datatype.unwrap_or(Datatype::CF32_LE);
-        let format = Format { rate, datatype, center_hz: Some(plan.center_hz()), antennas: 1 };
-        let (writer, out): (_, Box<dyn Write + Send>) = if path != Path::new("-") {
+        let format =
+            Format { rate: played, datatype, center_hz: Some(plan.center_hz()), antennas: 1 };
+        let (mut writer, out): (_, Box<dyn Write + Send>) = if path != Path::new("-") {
             let about = format!("{}, from SFN 0, slot 0", self.describe(plan));
             (Writer::create(path, format, &about, common.force)?, Box::new(stdout()))
         } else if stdout().is_terminal() {
@@ -95,6 +101,7 @@ impl Tx {
         } else {
             (Writer::to_standard_output(format)?, Box::new(stderr()))
         };
+        writer.edit_facts(|facts| facts.time_scale = scale.factor())?;
         let target = format!("to {} ({datatype})", writer.path().display());
         let report = Report {
             total_samples: (samples < NEVER).then_some(samples),
@@ -105,14 +112,19 @@ impl Tx {
 
     fn transmit(&self, plan: &Plan, common: &Common) -> Outcome {
         let (profile, center_hz) = (self.radio.profile()?, plan.center_hz());
-        let rate = self.rate.map_or_else(|| radio_rate(plan, &profile, center_hz, 1), Ok)?;
+        let scale = self.scale.or(1);
+        scale.refuse_if(self.sync == Some(Sync::Pps), "--sync pps")?;
+        let played =
+            self.rate.map_or_else(|| scale.radio_rate(plan, &profile, center_hz, 1), Ok)?;
+        let rate = scale.nominal(played)?;
         let transmitter = self.transmitter(plan, rate)?;
         let talker = self.listen.talker(plan, &self.settings(rate), 0.0)?;
+        scale.refuse_if(talker.is_some(), "--lbt")?;
         let samples = flags::samples_of(self.frames.unwrap_or(0), rate);
         let request = RadioRequest {
             transmit: true,
             tx_gain_db: self.tx_gain_db,
-            ..RadioRequest::new(rate, center_hz)
+            ..RadioRequest::new(played, center_hz)
         };
         let air = self.radio.open(&profile, request, self.sync == Some(Sync::Pps), common.force)?;
         let gain = self.tx_gain_db.map_or("its lowest gain".into(), |db| format!("{db} dB gain"));
@@ -153,7 +165,10 @@ impl Tx {
     }
 
     fn report(&self, plan: &Plan, rate: SampleRate, target: &str, common: &Common) -> Report {
-        Report::new("tx", format!("{} {target}", self.describe(plan)), rate, common.json)
+        Report {
+            timing: Timing { time_scale: self.scale.or(1).factor(), ..Timing::default() },
+            ..Report::new("tx", format!("{} {target}", self.describe(plan)), rate, common.json)
+        }
     }
 }
 

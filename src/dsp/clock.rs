@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use num_integer::gcd;
+
 /// Largest denominator tried for a rate such as 100 MHz / 3.
 const MAX_DENOMINATOR: i64 = 4096;
 
@@ -35,6 +37,24 @@ impl SampleRate {
     /// A rate that the program itself has worked out.
     pub(crate) const fn whole(hz: i64) -> Self {
         Self { numerator_hz: hz, denominator: 1 }
+    }
+
+    #[must_use]
+    pub(crate) fn times(self, factor: u32) -> Self {
+        let common = gcd(i64::from(factor), self.denominator);
+        Self {
+            numerator_hz: self.numerator_hz * (i64::from(factor) / common),
+            denominator: self.denominator / common,
+        }
+    }
+
+    #[must_use]
+    pub(crate) fn over(self, divisor: u32) -> Self {
+        let common = gcd(i64::from(divisor), self.numerator_hz);
+        Self {
+            numerator_hz: self.numerator_hz / common,
+            denominator: self.denominator * (i64::from(divisor) / common),
+        }
     }
 
     /// Samples a second.

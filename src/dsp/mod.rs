@@ -21,3 +21,5 @@ pub use clock::{BadSampleRate, SamplePosition, SampleRate};
 
 /// Most receive antennas, in a recording, a radio or an estimator.
 pub(crate) const MAX_ANTENNAS: usize = 4;
+/// The most that samples may be slowed down by.
+pub(crate) const MAX_TIME_SCALE: u32 = 4096;

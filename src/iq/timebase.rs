@@ -66,6 +66,9 @@ pub(crate) struct Facts {
     /// The value of `--distance-m`.
     #[serde(rename = "nrping:distance_m", skip_serializing_if = "Option::is_none")]
     pub(crate) distance_m: Option<f64>,
+    /// The value of `--time-scale`.
+    #[serde(rename = "nrping:time_scale", skip_serializing_if = "Option::is_none")]
+    pub(crate) time_scale: Option<u32>,
     /// Whether the radio's reference was locked all the time.
     #[serde(rename = "nrping:reference_locked", skip_serializing_if = "Option::is_none")]
     pub(crate) reference_locked: Option<bool>,

@@ -26,6 +26,9 @@ const FR1: [Row; 15] = [
 /// Table 5.3.2-2, from 60 kHz. It has no 240 kHz, which gets the width of 120 kHz here.
 const FR2: [Row; 4] =
     [(50, [66, 32, 16]), (100, [132, 66, 33]), (200, [264, 132, 66]), (400, [0, 264, 132])];
+/// Table 5.3.2-3, from 240 kHz, which it lacks.
+const FR2_2: [Row; 4] =
+    [(400, [0, 66, 33]), (800, [0, 124, 62]), (1600, [0, 248, 124]), (2000, [0, 0, 148])];
 /// The share of its channel that a carrier beyond the tables is taken to fill, as in FR2.
 const UNTABULATED_FILL: f64 = 0.95;
 
@@ -60,7 +63,7 @@ impl ChannelBandwidth {
                 },
             })
         };
-        let (fr1, fr2) = (narrowest(&FR1, 0), narrowest(&FR2, 2));
+        let (fr1, fr2) = (narrowest(&FR1, 0), narrowest(&FR2, 2).or(narrowest(&FR2_2, 4)));
         if in_fr2 { fr2.or(fr1) } else { fr1.or(fr2) }.unwrap_or_else(|| {
             let filter_hz = width_hz(prbs, spacing.mu());
             Self {
@@ -98,6 +101,8 @@ mod tests {
             (Spacing::Khz60, 66, false, 60.0, 58.32),
             (Spacing::Khz60, 66, true, 50.0, 47.52),
             (Spacing::Khz120, 66, false, 100.0, 95.04),
+            (Spacing::Khz480, 67, true, 800.0, 714.24),
+            (Spacing::Khz960, 148, true, 2000.0, 1704.96),
         ] {
             let channel = ChannelBandwidth::holding(spacing, prbs, in_fr2);
             assert_eq!((channel.width_hz / 1e6, channel.filter_hz / 1e6), (width_mhz, filter_mhz));

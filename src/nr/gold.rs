@@ -46,20 +46,20 @@ const QPSK_PAIRS: [[Complex32; 2]; 16] = {
 };
 
 /// The value of the two lowest bits; bit 0 comes first and gives the real part (5.1.3).
-pub(super) const fn qpsk(bits: u32) -> Complex32 {
+pub(crate) const fn qpsk(bits: u32) -> Complex32 {
     const LEVELS: [f32; 2] = [FRAC_1_SQRT_2, -FRAC_1_SQRT_2];
     Complex32::new(LEVELS[bits as usize & 1], LEVELS[bits as usize >> 1 & 1])
 }
 
 /// A place in one Gold sequence.
-pub(super) struct Gold {
+pub(crate) struct Gold {
     x1: u64,
     x2: u64,
 }
 
 impl Gold {
     /// The sequence of `c_init`, from c(`first_bit`).
-    pub(super) fn new(c_init: u32, first_bit: usize) -> Self {
+    pub(crate) fn new(c_init: u32, first_bit: usize) -> Self {
         let term = |bit: usize| X2_WINDOWS[bit] & u64::from(c_init >> bit & 1).wrapping_neg();
         let mut gold = Self { x1: X1_WINDOW, x2: (0..31).map(term).fold(0, |sum, x| sum ^ x) };
         (0..first_bit / 32).for_each(|_| gold.advance(32));
@@ -80,7 +80,7 @@ impl Gold {
 
     /// The next 32 values, the earliest in bit 0.
     #[inline]
-    pub(super) fn next_word(&mut self) -> u32 {
+    pub(crate) fn next_word(&mut self) -> u32 {
         let word = (self.x1 ^ self.x2) as u32;
         self.advance(32);
         word
@@ -88,7 +88,7 @@ impl Gold {
 }
 
 /// Writes r(m) = ((1 − 2c(2m)) + j(1 − 2c(2m + 1)))/√2, from m = `first`.
-pub(super) fn fill_qpsk(c_init: u32, first: usize, values: &mut [Complex32]) {
+pub(crate) fn fill_qpsk(c_init: u32, first: usize, values: &mut [Complex32]) {
     let mut gold = Gold::new(c_init, 2 * first);
     let (words, rest) = values.as_chunks_mut::<16>();
     for values in words {

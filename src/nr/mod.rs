@@ -5,7 +5,7 @@ pub(crate) mod bands;
 mod channel_bandwidth;
 pub(crate) mod coded;
 pub(crate) mod discovery;
-mod gold;
+pub(crate) mod gold;
 mod numerology;
 pub(crate) mod pilot;
 pub(crate) mod prach;

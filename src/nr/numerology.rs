@@ -34,11 +34,20 @@ pub(crate) enum Spacing {
     Khz60,
     Khz120,
     Khz240,
+    Khz480,
+    Khz960,
 }
 
 impl Spacing {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Khz15, Self::Khz30, Self::Khz60, Self::Khz120, Self::Khz240];
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Khz15,
+        Self::Khz30,
+        Self::Khz60,
+        Self::Khz120,
+        Self::Khz240,
+        Self::Khz480,
+        Self::Khz960,
+    ];
 
     pub(crate) fn from_khz(khz: u32) -> Option<Self> {
         Self::ALL.into_iter().find(|spacing| spacing.khz() == khz)
@@ -207,8 +216,16 @@ mod tests {
 
     #[test]
     fn prefixes_have_the_standard_lengths() {
-        let lengths =
-            [(10240, 9216), (5632, 4608), (3328, 2304), (2176, 1152), (1600, 576), (8192, 8192)];
+        let lengths = [
+            (10240, 9216),
+            (5632, 4608),
+            (3328, 2304),
+            (2176, 1152),
+            (1600, 576),
+            (1312, 288),
+            (1168, 144),
+            (8192, 8192),
+        ];
         for (numerology, (long_tc, short_tc)) in numerologies().into_iter().zip(lengths) {
             let mu = numerology.spacing().mu();
             for index in 0..numerology.symbols_per_slot() << mu {
@@ -220,7 +237,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn symbols_tile_time(which in 0..6_usize, time_tc in -(1_i64 << 55)..1 << 55) {
+        fn symbols_tile_time(which in 0..8_usize, time_tc in -(1_i64 << 55)..1 << 55) {
             let numerology = numerologies()[which];
             let index = numerology.symbol_at(time_tc);
             let symbol = numerology.symbol(index);

@@ -6,7 +6,7 @@
 use super::section::{Located, Section};
 use super::ssb::Burst;
 use super::timetable::Timetable;
-use super::{Pilot, PlanError, PrachEntry};
+use super::{DataEntry, Pilot, PlanError, PrachEntry};
 use crate::nr::pilot::PilotKind;
 use crate::nr::tc_to_seconds;
 
@@ -14,6 +14,7 @@ pub(super) fn check(
     cells: &[Located<Burst>],
     pilots: &[Located<Pilot>],
     prach: &[Located<PrachEntry>],
+    data: &[Located<DataEntry>],
 ) -> Result<(), PlanError> {
     among_cells(cells)?;
     among_pilots(pilots)?;
@@ -23,7 +24,9 @@ pub(super) fn check(
     }
     among_prach(prach)?;
     prach.iter().for_each(|entry| prach_against_others(entry, cells, pilots));
-    Ok(())
+    (0..data.len()).try_for_each(|index| {
+        data_against_others(&data[index], &data[..index], cells, pilots, prach)
+    })
 }
 
 /// Each item with each earlier one.
@@ -191,4 +194,50 @@ fn prach_against_others(
                 .error(format!("overlaps {}, {when}: each disturbs the other", other.name()))
         });
     }
+}
+
+/// Data is not rate-matched around anything, so it needs its resource blocks to itself.
+fn data_against_others(
+    entry: &Located<DataEntry>,
+    earlier: &[Located<DataEntry>],
+    cells: &[Located<Burst>],
+    pilots: &[Located<Pilot>],
+    prach: &[Located<PrachEntry>],
+) -> Result<(), PlanError> {
+    fn check<T>(
+        entry: &Located<DataEntry>,
+        other: &Section,
+        band: super::Band,
+        timetable: &Timetable<T>,
+    ) -> Result<(), PlanError> {
+        match band
+            .overlaps(entry.value.band)
+            .then(|| meeting(&entry.value.timetable, timetable))
+            .flatten()
+        {
+            Some(when) => Err(collision(
+                &entry.section,
+                other,
+                &when,
+                "change slot_offset, its symbols or its resource blocks",
+            )),
+            None => Ok(()),
+        }
+    }
+    earlier
+        .iter()
+        .try_for_each(|it| check(entry, &it.section, it.value.band, &it.value.timetable))?;
+    pilots
+        .iter()
+        .try_for_each(|it| check(entry, &it.section, it.value.band, &it.value.timetable))?;
+    prach
+        .iter()
+        .try_for_each(|it| check(entry, &it.section, it.value.band(), &it.value.timetable))?;
+    cells.iter().try_for_each(|cell| {
+        check(entry, &cell.section, cell.value.shared.band, &cell.value.timetable)?;
+        cell.value
+            .beams()
+            .filter_map(|beam| beam.companions())
+            .try_for_each(|it| check(entry, &cell.section, it.band, &it.timetable))
+    })
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::carrier::read_prefix;
 use super::pilot::{PRS_CLAUSE, prs};
 use super::section::{Located, Section, TableKind};
-use super::{Band, Carrier, Pilot, Plan, PlanError};
+use super::{Band, Carrier, Pilot, Plan, PlanError, alternatives};
 use crate::nr::pilot::{self, Comb, PilotKind};
 use crate::nr::{FR2_START_HZ, Numerology, PRB_SUBCARRIERS, Spacing, raster};
 
@@ -56,10 +56,13 @@ pub(crate) struct Layer {
 
 impl Layer {
     pub(super) fn read(section: &Section, carrier: &Carrier) -> Result<Self, PlanError> {
-        let spacing = section.listed("scs_khz", &[15, 30, 60, 120], PRS_CLAUSE)?;
+        let allowed = [15, 30, 60, 120, 480, 960];
+        let spacing = section.listed("scs_khz", &allowed, PRS_CLAUSE)?;
         let spacing = spacing.and_then(Spacing::from_khz).unwrap_or(carrier.spacing());
-        if spacing > Spacing::Khz120 {
-            return Err(section.refuse("scs_khz", format!("use 15, 30, 60 or 120{PRS_CLAUSE}")));
+        if spacing == Spacing::Khz240 {
+            return Err(
+                section.refuse("scs_khz", format!("use {}{PRS_CLAUSE}", alternatives(allowed)))
+            );
         }
         let numerology = match section.has("cyclic_prefix") || spacing != carrier.spacing() {
             true => read_prefix(section, spacing)?,
@@ -175,7 +178,8 @@ impl Plan {
             Carrier::around(self.center_hz() - shift_hz, layer.grid.numerology, layer.prbs);
         let (pilots, distant_pilots, prach) =
             (self.all_prs().cloned().collect(), Vec::new(), Vec::new());
-        let mut plan = Self { carrier, pilots, distant_pilots, prach, ..self.clone() };
+        let mut plan =
+            Self { carrier, pilots, distant_pilots, prach, data: Vec::new(), ..self.clone() };
         plan.pilots.retain(|pilot| pilot.layer == index);
         plan.pilots.iter_mut().for_each(|pilot| pilot.shift(shift_hz));
         plan.layers.iter_mut().for_each(|layer| layer.grid.point_a_hz += shift_hz);

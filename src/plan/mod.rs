@@ -7,6 +7,7 @@ mod beacon;
 mod carrier;
 mod collisions;
 mod coreset;
+mod data;
 mod error;
 mod layer;
 mod measure;
@@ -30,6 +31,7 @@ use std::path::Path;
 use num_integer::gcd;
 
 pub(crate) use carrier::{Band, Carrier, RateTooLow};
+pub(crate) use data::{DataEntry, Reception, Tracking};
 pub use error::PlanError;
 pub(crate) use error::alternatives;
 pub(crate) use layer::{Grid, Layer, MAX_LAYERS, by_grid};
@@ -51,12 +53,13 @@ use section::{Document, Section};
 
 const KEYS: &[&str] = &[
     "carrier", "ssb", "prs", "trs", "srs", "prach", "layer", "trp", "coreset", "measure", "origin",
-    "receiver",
+    "receiver", "data",
 ];
 const MAX_SSB_TABLES: usize = 256;
 const MAX_PRACH_TABLES: usize = 64;
+const MAX_DATA_TABLES: usize = 16;
 
-/// What is on the air: one carrier and its SSB, PRS, TRS, SRS and PRACH. A plan that exists is valid.
+/// What is on the air: one carrier and its SSB, PRS, TRS, SRS, PRACH and data. A plan that exists is valid.
 ///
 /// ```
 /// let plan = nrping::Plan::from_toml(
@@ -73,6 +76,7 @@ pub struct Plan {
     ssb: Vec<SsbBeam>,
     pilots: Vec<Pilot>,
     prach: Vec<PrachEntry>,
+    data: Vec<DataEntry>,
     /// What lies off the carrier.
     distant_ssb: Vec<SsbBeam>,
     distant_pilots: Vec<Pilot>,
@@ -135,13 +139,16 @@ impl Plan {
         let prach = root.read_each("prach", &prach::TABLE, MAX_PRACH_TABLES, |section| {
             PrachEntry::read(section, &carrier)
         })?;
-        if cells.is_empty() && pilots.is_empty() && prach.is_empty() {
+        let data = root.read_each("data", &data::TABLE, MAX_DATA_TABLES, |section| {
+            DataEntry::read(section, &carrier)
+        })?;
+        if cells.is_empty() && pilots.is_empty() && prach.is_empty() && data.is_empty() {
             return Err(
-                root.error("the plan has no signal: add an [[ssb]], [[prs]], [[trs]], [[srs]] or [[prach]] table")
+                root.error("the plan has no signal: add an [[ssb]], [[prs]], [[trs]], [[srs]], [[prach]] or [[data]] table")
             );
         }
         ssb::adopt_lone_cell(&mut cells, &pilots);
-        collisions::check(&cells, &pilots, &prach)?;
+        collisions::check(&cells, &pilots, &prach, &data)?;
 
         let placing = (trp_tables.iter().map(|trp| (trp.value.id, trp.section))).chain(
             pilots
@@ -160,6 +167,7 @@ impl Plan {
             measure: Measure::read(measure_section.as_ref(), &pilots)?,
             pilots,
             prach: prach.into_iter().map(|entry| entry.value).collect(),
+            data: data.into_iter().map(|entry| entry.value).collect(),
             distant_ssb: Vec::new(),
             distant_pilots: Vec::new(),
             layers,
@@ -171,7 +179,7 @@ impl Plan {
         plan.distant_ssb = plan.ssb.extract_if(.., |beam| !carrier.holds(beam.band)).collect();
         plan.distant_pilots =
             plan.pilots.extract_if(.., |pilot| !carrier.holds(pilot.band)).collect();
-        if plan.ssb.is_empty() && plan.pilots.is_empty() && plan.prach.is_empty() {
+        if plan.bands().next().is_none() {
             return Err(carrier_section
                 .error("holds none of the signals: move its center_hz, or raise its prbs"));
         }
@@ -218,7 +226,8 @@ impl Plan {
     pub fn period_frames(&self) -> u32 {
         let periods_tc = (self.ssb.iter().map(SsbBeam::period_tc))
             .chain(self.pilots.iter().map(Pilot::period_tc))
-            .chain(self.prach.iter().map(PrachEntry::preamble_cycle_tc));
+            .chain(self.prach.iter().map(PrachEntry::preamble_cycle_tc))
+            .chain(self.data.iter().map(|entry| entry.timetable.period_tc));
         let frames = periods_tc
             .map(|period_tc| period_tc / gcd(period_tc, FRAME_TC))
             .try_fold(1, |all, one| {
@@ -276,6 +285,11 @@ impl Plan {
         &self.prach
     }
 
+    /// The `[[data]]` tables, in order.
+    pub(crate) fn data_entries(&self) -> &[DataEntry] {
+        &self.data
+    }
+
     /// The TRPs that the plan names, in ascending order.
     pub(crate) fn trps(&self) -> Vec<u8> {
         let of_cells = self.ssb.iter().filter_map(|beam| beam.trp);
@@ -286,10 +300,10 @@ impl Plan {
         trps
     }
 
-    /// The plan with the signals of `trp` alone, if it has any. PRACH belongs to no TRP.
+    /// The plan with the signals of `trp` alone, if it has any. PRACH and data belong to no TRP.
     pub(crate) fn only_trp(&self, trp: u8) -> Option<Self> {
         let measure = Measure { priority: vec![trp], ..Measure::default() };
-        let mut plan = Self { prach: Vec::new(), measure, ..self.clone() };
+        let mut plan = Self { prach: Vec::new(), data: Vec::new(), measure, ..self.clone() };
         plan.ssb.retain(|beam| beam.trp == Some(trp));
         plan.pilots.retain(|pilot| pilot.trp == trp);
         (!plan.trps().is_empty()).then_some(plan)
@@ -300,18 +314,23 @@ impl Plan {
     #[must_use]
     pub(crate) fn with_default_search(mut self, delays_ns: Range<f64>) -> Self {
         let of_cells = self.ssb.iter_mut().map(|beam| &mut beam.search);
-        let searches = of_cells.chain(self.pilots.iter_mut().map(|pilot| &mut pilot.search));
+        let searches = of_cells
+            .chain(self.pilots.iter_mut().map(|pilot| &mut pilot.search))
+            .chain(self.data.iter_mut().map(|entry| &mut entry.search));
         searches.for_each(|search| search.default_to(&delays_ns));
         self
     }
 
-    /// From the lowest to the highest subcarrier of all the signals.
-    pub(crate) fn band(&self) -> Band {
+    fn bands(&self) -> impl Iterator<Item = Band> {
         (self.ssb.iter().map(SsbBeam::whole_band))
             .chain(self.pilots.iter().map(|resource| resource.band))
             .chain(self.prach.iter().map(PrachEntry::band))
-            .reduce(Band::union)
-            .unwrap_or_default()
+            .chain(self.data.iter().map(|entry| entry.band))
+    }
+
+    /// From the lowest to the highest subcarrier of all the signals.
+    pub(crate) fn band(&self) -> Band {
+        self.bands().reduce(Band::union).unwrap_or_default()
     }
 
     /// The width of a band around `tuning_hz` that holds all the signals.

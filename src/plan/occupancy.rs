@@ -31,6 +31,9 @@ pub(crate) enum Signal {
     Prach {
         entry: usize,
     },
+    Data {
+        entry: usize,
+    },
 }
 
 impl fmt::Display for Signal {
@@ -44,6 +47,7 @@ impl fmt::Display for Signal {
                 format!("{} trp {trp} resource {resource}", kind.name())
             }
             Self::Prach { entry } => format!("prach entry {entry}"),
+            Self::Data { entry } => format!("data entry {entry}"),
         })
     }
 }
@@ -72,7 +76,7 @@ pub(crate) struct Occupancy {
 }
 
 impl Plan {
-    /// Every SSB beam, pilot and PRACH entry.
+    /// Every SSB beam, pilot, PRACH entry and data burst.
     pub(crate) fn occupancy(&self) -> Vec<Occupancy> {
         let ssb = self.all_ssb_beams().map(|beam| {
             let signal = Signal::Ssb { pci: beam.pci, ssb_index: beam.index };
@@ -97,7 +101,11 @@ impl Plan {
                 &prach.timetable,
             )
         });
-        ssb.chain(pilots).chain(prach).collect()
+        let data = self.data.iter().enumerate().map(|(entry, data)| {
+            let spectrum = (data.band, self.carrier.spacing().hz(), data.power_db);
+            self.occupancy_of(Signal::Data { entry }, data.form(), spectrum, &data.timetable)
+        });
+        ssb.chain(pilots).chain(prach).chain(data).collect()
     }
 
     fn occupancy_of<T: Copy>(

@@ -21,7 +21,7 @@ pub(super) struct TableKind {
 
 static ROOT: TableKind = TableKind { header: "the plan", keys: super::KEYS };
 
-pub(super) static TABLE_KINDS: [&TableKind; 14] = [
+pub(super) static TABLE_KINDS: [&TableKind; 15] = [
     &super::carrier::TABLE,
     &super::trp::TABLE,
     &super::site::ORIGIN_TABLE,
@@ -36,6 +36,7 @@ pub(super) static TABLE_KINDS: [&TableKind; 14] = [
     &super::pilot::srs::TABLE,
     &super::prach::TABLE,
     &super::layer::TABLE,
+    &super::data::TABLE,
 ];
 
 /// A parsed file, and the warnings about it.

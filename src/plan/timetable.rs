@@ -42,7 +42,7 @@ impl<T: Copy> Timetable<T> {
         self.turns.len()
     }
 
-    pub(super) fn first_from(&self, time_tc: i64) -> Turn<T> {
+    pub(crate) fn first_from(&self, time_tc: i64) -> Turn<T> {
         self.turn(self.count_from(time_tc))
     }
 

@@ -7,6 +7,7 @@
 mod args;
 mod calibration;
 mod clock;
+mod converter;
 mod device;
 mod driver;
 mod error;
@@ -120,7 +121,8 @@ impl Radio {
         };
         let (driver, rate) = (Driver::of(&setup.args), request.rate);
         let clock = Mutex::new(SampleClock::starting_at(rate, 0));
-        let link = Link { device, driver, rate, rate_error: OnceLock::new(), clock, is_file, live };
+        let (rate_error, is_mirrored) = (OnceLock::new(), profile.is_mirrored());
+        let link = Link { device, driver, rate, rate_error, clock, is_file, live, is_mirrored };
         let radio = Self {
             first_rx: Arc::default(),
             first_tx: Arc::default(),
@@ -133,7 +135,7 @@ impl Radio {
         radio.set_references()?;
         let rate_error = tuning::set_rates(device, driver, &setup, rate)?;
         radio.link.rate_error.get_or_init(|| rate_error);
-        tuning::tune(device, driver, &setup.ports, request.center_hz)?;
+        tuning::tune(device, driver, &setup.ports, profile.tuning_hz(request.center_hz)?)?;
         *lock(&radio.first_rx) = Some(radio.open_rx()?);
         *lock(&radio.first_tx) = request.transmit.then(|| device.open_tx()).transpose()?;
         Ok(radio)
@@ -187,7 +189,12 @@ impl Radio {
         let request = RadioRequest { center_hz, ..self.request.clone() };
         let ports = setup::choose_ports(&self.profile, &request)?;
         self.request = request;
-        tuning::tune(&*self.link.device, self.link.driver, &ports, center_hz)
+        tuning::tune(
+            &*self.link.device,
+            self.link.driver,
+            &ports,
+            self.profile.tuning_hz(center_hz)?,
+        )
     }
 
     /// The sample nearest to a time of the radio's. Reads fix the grid.

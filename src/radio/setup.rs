@@ -125,11 +125,7 @@ fn check_sources(profile: &Profile, request: &RadioRequest) -> Result<()> {
 
 pub(super) fn choose_ports(profile: &Profile, request: &RadioRequest) -> Result<Vec<PortSetup>> {
     let name = profile.name();
-    let [low_hz, high_hz] = profile.frequency_hz;
-    if !(low_hz..=high_hz).contains(&request.center_hz) {
-        let [wanted, low, high] = [request.center_hz, low_hz, high_hz].map(|hz| hz / 1e6);
-        refuse!("{name} cannot tune to {wanted} MHz: it covers {low} to {high} MHz");
-    }
+    let tuning_hz = profile.tuning_hz(request.center_hz)?;
     let (wanted, most) = (request.rx_channels, profile.rx.channels.min(MAX_ANTENNAS));
     if !(1..=most).contains(&wanted) {
         refuse!("{name} cannot receive on {wanted} channels: use at least 1 and at most {most}");
@@ -143,7 +139,7 @@ pub(super) fn choose_ports(profile: &Profile, request: &RadioRequest) -> Result<
             );
         }
         let mut antennas = frontend.antennas.iter();
-        let antenna = antennas.find(|it| it.below_hz.is_none_or(|hz| request.center_hz < hz));
+        let antenna = antennas.find(|it| it.below_hz.is_none_or(|hz| tuning_hz < hz));
         // The narrowest filter that passes the whole rate, or else the widest.
         let filters = &frontend.filters_hz;
         let filter = filters.iter().find(|[_, high]| *high >= request.rate.hz()).or(filters.last());

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use super::statistics::Series;
 use super::summary::{Cell, SourceSummary, Summary};
 use super::timing::{Clocks, Reading};
-use super::{Counts, Report};
+use super::{Counts, Report, data};
 use crate::dsp::SamplePosition;
 use crate::dsp::simd::instruction_set;
 use crate::iq::format_datetime;
@@ -131,7 +131,27 @@ pub(super) fn event(reading: &Reading, clocks: &Clocks) -> String {
             .with_rounded("sigma_ns", prach.sigma_ns)
             .with_rounded("snr_db", prach.snr_db)
             .with("ambiguous", prach.ambiguous),
+        Event::Data(it) => {
+            let object = Object::line("data")
+                .with("entry", it.entry)
+                .with("channel", if it.is_uplink { "pusch" } else { "pdsch" })
+                .with("burst_slot", it.burst_slot)
+                .with_sample(it.sample)
+                .with_arrival(it.planned, true_ns)
+                .with_rounded("sigma_ns", it.sigma_ns)
+                .with_rounded("cfo_hz", it.cfo_hz)
+                .with_rounded("snr_db", it.snr_db);
+            data::json(object, it)
+        }
     };
+    if let Some(factor) = clocks.timing.time_scale {
+        object = (object.with("time_scale", factor))
+            .with_rounded(
+                "played_delay_ns",
+                reading.planned.map(|it| it.delay_ns * f64::from(factor)),
+            )
+            .with_rounded("played_cfo_hz", reading.cfo_hz.map(|hz| hz / f64::from(factor)));
+    }
     if let Some(ppb) = reading.frequency_error_ppb {
         object = object.with_rounded("frequency_error_ppb", ppb);
     }
@@ -194,7 +214,8 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
     let object = Object::line("summary")
         .with("command", report.command)
         .with("instruction_set", instruction_set())
-        .with("sample_rate", report.rate.hz())
+        .with("sample_rate", report.played_rate().hz())
+        .with_known("time_scale", report.timing.time_scale)
         .with("samples", counts.samples)
         .with("found", summary.found)
         .with("missed", summary.missed)
@@ -230,6 +251,7 @@ fn source((source, summary): (&Source, &SourceSummary), clocks: &Clocks) -> Obje
         Source::Trs { trp, resource } => named("trs").with("trp", trp).with("resource", resource),
         Source::Srs { trp, resource } => named("srs").with("trp", trp).with("resource", resource),
         Source::Prach { entry } => named("prach").with("entry", entry),
+        Source::Data { entry } => named("data").with("entry", entry),
     };
     let object = object
         .with("found", summary.found)
@@ -237,6 +259,7 @@ fn source((source, summary): (&Source, &SourceSummary), clocks: &Clocks) -> Obje
         .with("delay_ns", statistics(&summary.delay_ns))
         .with("error_ns", statistics(&summary.error_ns))
         .with("snr_db", statistics(&summary.snr_db));
+    let object = summary.data.iter().fold(object, |object, data| data.json(object));
     summary.offsets.json(object, clocks).with("stability", summary.steadiness.json())
 }
 

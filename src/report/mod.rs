@@ -1,6 +1,7 @@
 //! Measurements as text or JSON Lines, and their summary.
 
 mod csv;
+mod data;
 mod fixes;
 mod geojson;
 mod json;
@@ -41,6 +42,7 @@ pub(crate) struct Report {
     pub(crate) command: &'static str,
     /// What is sent or sought, and through what. Further lines give details.
     pub(crate) heading: String,
+    /// That the samples stand for, if they are played slower.
     pub(crate) rate: SampleRate,
     /// The tuning of the samples, if it is known.
     pub(crate) center_hz: Option<f64>,
@@ -114,6 +116,10 @@ impl Report {
             receiver,
             publisher,
         }
+    }
+
+    fn played_rate(&self) -> SampleRate {
+        self.rate.over(self.timing.time_scale.unwrap_or(1))
     }
 
     /// Writes each message of a run as it comes, then the summary. Returns how many measurements

@@ -42,7 +42,10 @@ fn panels(curves: Vec<Curve>) -> Vec<Vec<Curve>> {
         if curve.points.is_empty() {
             continue;
         }
-        match panels.iter_mut().find(|panel| panel[0].chart == curve.chart) {
+        match panels
+            .iter_mut()
+            .find(|panel| (panel[0].chart, &panel[0].panel) == (curve.chart, &curve.panel))
+        {
             Some(panel) => match panel.iter_mut().find(|known| known.name == curve.name) {
                 Some(known) => known.points.extend(curve.points),
                 None => panel.push(curve),
@@ -77,11 +80,11 @@ fn draw_panel(area: &Area, curves: &[Curve]) -> Drawn {
     let ys = padded(points().map(|point| point.1).chain(goal).chain([0.0]));
     let (area, legend) = area.split_horizontally(PANEL_PIXELS.0 - LEGEND_PIXELS);
     let mut chart = ChartBuilder::on(&area)
-        .caption(title, (FONT, 19))
+        .caption([title, &curves[0].panel].join(" ").trim_end(), (FONT, 19))
         .margin(12)
         .x_label_area_size(42)
         .y_label_area_size(60)
-        .build_cartesian_2d(xs.clone(), ys)?;
+        .build_cartesian_2d(xs.clone(), ys.clone())?;
     let tick = |value: &f64| ((value * 1e6).round() / 1e6 + 0.0).to_string();
     chart
         .configure_mesh()
@@ -111,6 +114,10 @@ fn draw_panel(area: &Area, curves: &[Curve]) -> Drawn {
     for (place, (curve, colour)) in curves.iter().zip(COLOURS.iter().cycle()).enumerate() {
         let style = colour.filled().stroke_width(2);
         chart.draw_series(LineSeries::new(curve.points.iter().copied(), style).point_size(3))?;
+        let bars = curve.intervals.iter().map(|&(x, ends)| {
+            PathElement::new(ends.map(|y| (x, y.clamp(ys.start, ys.end))), colour.mix(0.5))
+        });
+        chart.draw_series(bars)?;
         key(place, &curve.name, 20, style)?;
     }
     Ok(())

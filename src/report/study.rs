@@ -55,6 +55,11 @@ pub(crate) fn write(
             };
             progress.beside(|| writeln!(out, "{line}"))?;
         }
+        for line in
+            findings.curves.iter().filter(|_| json).flat_map(|curve| point_lines(study, row, curve))
+        {
+            progress.beside(|| writeln!(out, "{line}"))?;
+        }
         curves.extend(findings.curves);
         progress.show(done);
     }
@@ -87,7 +92,7 @@ pub(crate) fn write(
 fn columns(name_width: usize, cells: [&str; 8]) -> String {
     let [row, figure, measured, interval, trials, goal, met, beside] = cells;
     let line = format!(
-        "{row:name_width$}  {figure:16} {measured:>12}  {interval:>18} {trials:>6}  {goal:12}  \
+        "{row:name_width$}  {figure:22} {measured:>12}  {interval:>18} {trials:>6}  {goal:12}  \
          {met:3}  {beside}"
     );
     line.trim_end().into()
@@ -115,7 +120,7 @@ fn text_line(name_width: usize, row: &Row, figure: &Figure) -> String {
         name_width,
         [
             &row.name,
-            figure.quantity,
+            &figure.quantity,
             format!("{} {}", number(value), figure.unit).trim_end(),
             &interval.map(number).join(" to "),
             &trials.to_string(),
@@ -144,7 +149,7 @@ fn json_line(study: &Study, row: &Row, figure: &Figure) -> String {
     Object::line("figure")
         .with("study", study.name)
         .with("row", &row.name)
-        .with("figure", figure.quantity)
+        .with("figure", &figure.quantity)
         .with("unit", figure.unit)
         .with_rounded("value", value)
         .with_rounded("low", low)
@@ -157,4 +162,21 @@ fn json_line(study: &Study, row: &Row, figure: &Figure) -> String {
         .with("agrees", figure.agrees())
         .with("references", figure.references.iter().map(reference).collect::<Vec<_>>())
         .text()
+}
+
+/// The points of a curve that has intervals.
+fn point_lines(study: &Study, row: &Row, curve: &Curve) -> impl Iterator<Item = String> {
+    curve.points.iter().zip(&curve.intervals).map(|(&(x, y), &(_, [low, high]))| {
+        (Object::line("point")
+            .with("study", study.name)
+            .with("row", &row.name)
+            .with("curve", &curve.name))
+        .with("x_label", curve.chart.x_label)
+        .with("y_label", curve.chart.y_label)
+        .with_rounded("x", x)
+        .with_rounded("y", y)
+        .with_rounded("low", low)
+        .with_rounded("high", high)
+        .text()
+    })
 }

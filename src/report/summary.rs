@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::data::DataSummary;
 use super::notices::RangeSummary;
 use super::statistics::Series;
 use super::steadiness::{Offsets, Steadiness};
@@ -38,6 +39,7 @@ pub(super) struct SourceSummary {
     pub(super) snr_db: Series,
     pub(super) offsets: Offsets,
     pub(super) steadiness: Steadiness,
+    pub(super) data: Option<DataSummary>,
 }
 
 pub(super) struct Cell {
@@ -134,6 +136,9 @@ impl Summary {
                 summary.error_ns.add(planned.delay_ns - reading.true_delay_ns.unwrap_or(f64::NAN));
                 summary.offsets.add(reading);
                 summary.steadiness.add(reading);
+                if let Event::Data(data) = reading.event {
+                    summary.data.get_or_insert_default().add(data);
+                }
             }
             (None, Event::Ssb(block)) => self.add_block(block, reading),
             (None, _) => {}

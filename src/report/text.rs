@@ -4,7 +4,7 @@ use super::statistics::{Series, Statistics};
 use super::steadiness::stability_table;
 use super::summary::{Cell, SourceSummary, Summary};
 use super::timing::{Clocks, Reading};
-use super::{Counts, Report, counted};
+use super::{Counts, Report, counted, data};
 use crate::dsp::SampleRate;
 use crate::dsp::simd::instruction_set;
 use crate::pipeline::Gap;
@@ -14,7 +14,16 @@ use crate::text::printable;
 pub(super) fn heading(report: &Report) -> String {
     let mut lines = report.heading.lines();
     let first = lines.next().unwrap_or_default();
-    let first = format!("NRPING {first}, {} ({})", report.rate, instruction_set());
+    let slower = report
+        .timing
+        .time_scale
+        .map(|factor| format!(" played {factor} times slower at {}", report.played_rate()));
+    let first = format!(
+        "NRPING {first}, {}{} ({})",
+        report.rate,
+        slower.unwrap_or_default(),
+        instruction_set()
+    );
     printable(&lines.fold(first, |all, line| all + "\n" + line))
 }
 
@@ -25,11 +34,15 @@ fn name(source: Source) -> String {
         Source::Trs { trp, resource } => format!("trs   trp={trp} res={resource}"),
         Source::Srs { trp, resource } => format!("srs   trp={trp} res={resource}"),
         Source::Prach { entry } => format!("prach entry={entry}"),
+        Source::Data { entry } => format!("data  entry={entry}"),
     }
 }
 
 pub(super) fn event(reading: &Reading, clocks: &Clocks) -> String {
     let mut line = signal(reading).unwrap_or_default();
+    if let Some((factor, planned)) = clocks.timing.time_scale.zip(reading.planned) {
+        line += &format!("  played={:.3} ns", planned.delay_ns * f64::from(factor));
+    }
     if let Some(offset_ns) = reading.frame_offset_ns {
         line += &format!("  gps={offset_ns:+.1} ns");
         if clocks.is_within_tdd_limit(offset_ns) == Some(false) {
@@ -72,6 +85,10 @@ fn signal(&Reading { event, true_delay_ns: true_ns, center_hz, .. }: &Reading) -
                 0 | 1 => line,
                 paths => format!("{line}  paths={paths}"),
             }
+        }
+        Event::Data(it) => {
+            timed(name(Source::Data { entry: it.entry }), it.planned, it.sigma_ns, it.snr_db)
+                + &data::text(it)
         }
         Event::Prach(prach) => {
             let name = format!("prach preamble={}", prach.preamble);
@@ -124,7 +141,15 @@ pub(super) fn gap(Gap { sample, samples, cause }: Gap, rate: SampleRate) -> Stri
 
 pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> String {
     let duration_ms = (counts.samples as f64 / report.rate.hz() * 1e6).round() / 1e3;
-    let mut totals = vec![format!("{} ({duration_ms} ms)", counted(counts.samples, "sample"))];
+    let played = report
+        .timing
+        .time_scale
+        .map(|factor| format!(", played in {:.3} ms", duration_ms * f64::from(factor)));
+    let mut totals = vec![format!(
+        "{} ({duration_ms} ms{})",
+        counted(counts.samples, "sample"),
+        played.unwrap_or_default()
+    )];
     match report.command {
         "tx" => {}
         "scan" => {
@@ -153,6 +178,9 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
     if !summary.sources.is_empty() {
         lines.extend(source_table(summary, report.truth.is_some()));
     }
+    lines.extend(summary.sources.iter().filter_map(|(&source, it)| {
+        Some(format!("{}: {}", name(source), it.data.as_ref()?.text()))
+    }));
     let clocks = &summary.clocks;
     lines.extend(summary.sources.iter().filter_map(|(&source, summary)| {
         Some(format!("{}: {}", name(source), summary.offsets.text(clocks)?))

@@ -23,9 +23,15 @@ pub(crate) struct Timing {
     pub(crate) carrier_hz: Option<f64>,
     /// Whether the reference holds now, if there is one and that can be told.
     pub(crate) reference_locked: Option<bool>,
+    /// How many times too slowly the samples are played. All times are those that they stand for.
+    pub(crate) time_scale: Option<u32>,
 }
 
 impl Timing {
+    pub(crate) fn slowness(&self) -> f64 {
+        self.time_scale.unwrap_or(1).into()
+    }
+
     pub(crate) fn flight_ns(&self) -> f64 {
         self.distance_m.unwrap_or(0.0) / METRES_PER_NS
     }
@@ -58,6 +64,7 @@ pub(super) struct Reading<'a> {
     pub(super) sample: SamplePosition,
     pub(super) planned: Option<PlannedArrival>,
     pub(super) snr_db: f64,
+    pub(super) cfo_hz: Option<f64>,
     pub(super) center_hz: Option<f64>,
     pub(super) true_delay_ns: Option<f64>,
     pub(super) arrival: Arrival,
@@ -113,6 +120,13 @@ impl Clocks {
             Event::Prach(it) => {
                 (Source::Prach { entry: it.entry }, it.sample, Some(it.planned), it.snr_db, None)
             }
+            Event::Data(it) => (
+                Source::Data { entry: it.entry },
+                it.sample,
+                Some(it.planned),
+                it.snr_db,
+                Some(it.cfo_hz),
+            ),
             _ => {
                 let (source, it) = event.pilot()?;
                 (source, it.sample, Some(it.planned), it.snr_db, Some(it.cfo_hz))
@@ -122,12 +136,14 @@ impl Clocks {
             Event::Ssb(ssb) => center_hz.map(|center_hz| center_hz + ssb.offset_hz),
             _ => self.timing.carrier_hz,
         };
-        let frequency_hz = frequency_hz.filter(|&hz| hz > rate.hz());
+        let slowness = self.timing.slowness();
+        let frequency_hz = frequency_hz.filter(|&hz| hz > rate.hz() / slowness);
         let arrival = self.arrival(sample, rate);
         let frame_offset_ns = match (event, planned) {
             _ if !self.timing.on_gps => None,
             // A handset sends early on purpose.
             (Event::Srs(_) | Event::Prach(_), _) => None,
+            (Event::Data(data), _) if data.is_uplink => None,
             (_, Some(planned)) if self.timing.plan_on_gps => {
                 Some(planned.delay_ns - self.timing.flight_ns())
             }
@@ -143,11 +159,24 @@ impl Clocks {
             center_hz,
             true_delay_ns: None,
             arrival,
-            unix_ns: (self.timebase.filter(|timebase| timebase.is_unix()))
-                .map(|_| arrival.whole_ns.saturating_add(arrival.rest_ns.round() as i64)),
+            unix_ns: self.unix_ns(arrival),
+            cfo_hz,
             frame_offset_ns,
-            frequency_error_ppb: cfo_hz.zip(frequency_hz).map(|(cfo_hz, hz)| cfo_hz / hz * 1e9),
+            frequency_error_ppb: cfo_hz
+                .zip(frequency_hz)
+                .map(|(cfo_hz, hz)| cfo_hz / slowness / hz * 1e9),
         })
+    }
+
+    fn unix_ns(&self, arrival: Arrival) -> Option<i64> {
+        let start_ns = self.timebase.filter(|timebase| timebase.is_unix())?.start_ns;
+        let elapsed_ns = (arrival.whole_ns - start_ns)
+            .saturating_mul(self.timing.time_scale.unwrap_or(1).into());
+        Some(
+            start_ns
+                .saturating_add(elapsed_ns)
+                .saturating_add((arrival.rest_ns * self.timing.slowness()).round() as i64),
+        )
     }
 
     /// When `sample` was at the antenna.

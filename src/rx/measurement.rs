@@ -23,6 +23,8 @@ pub enum Event {
     Srs(PilotMeasurement),
     /// A PRACH preamble was found.
     Prach(PrachMeasurement),
+    /// One slot of a data burst was found.
+    Data(DataMeasurement),
     /// The plan sends a signal that was not found.
     Miss(Miss),
 }
@@ -216,6 +218,39 @@ pub struct PrachMeasurement {
     pub ambiguous: bool,
 }
 
+/// One slot of a data burst, against the payload that the plan gives it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DataMeasurement {
+    /// Which `[[data]]` table of the plan, from 0.
+    pub entry: usize,
+    /// A PUSCH, and not a PDSCH.
+    pub is_uplink: bool,
+    /// Its place among the slots that its burst sends.
+    pub burst_slot: u8,
+    /// The slot and its delay.
+    pub planned: PlannedArrival,
+    /// Where its first cyclic prefix starts.
+    pub sample: SamplePosition,
+    /// Estimated standard deviation of the time of its DM-RS.
+    pub sigma_ns: f64,
+    /// SNR per resource element and antenna at its DM-RS. Inter-carrier interference counts as noise.
+    pub snr_db: f64,
+    /// Frequency error, positive when the signal lies higher.
+    pub cfo_hz: f64,
+    /// RMS error of its symbols, after equalising and phase tracking.
+    pub evm_percent: f64,
+    /// RMS of the symbols' common phase against that of the DM-RS, before phase tracking.
+    pub cpe_deg: f64,
+    /// What a subcarrier leaks into the four on either side, before phase tracking, unless the noise
+    /// hides it.
+    pub ici_db: Option<f64>,
+    /// The size of its transport block.
+    pub block_bits: usize,
+    /// Whether the block failed to decode to the payload, if the plan has it decoded.
+    pub block_error: Option<bool>,
+}
+
 /// An occasion that lay whole in the input and gave no measurement.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -269,6 +304,12 @@ pub enum Source {
     /// The preambles of one `[[prach]]` table.
     #[non_exhaustive]
     Prach {
+        /// Which table of the plan, from 0.
+        entry: usize,
+    },
+    /// The slots of one `[[data]]` table.
+    #[non_exhaustive]
+    Data {
         /// Which table of the plan, from 0.
         entry: usize,
     },

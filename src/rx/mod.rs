@@ -1,5 +1,6 @@
 //! Samples to measurements. Plain synchronous code: no threads, radios or printing.
 
+mod data;
 mod dc;
 mod delay;
 mod detector;
@@ -15,6 +16,7 @@ mod tests;
 mod threshold;
 mod tracking;
 
+pub(crate) use data::{SlotDemodulator, SlotPlace};
 pub(crate) use measurement::Middle;
 pub use measurement::*;
 pub use receiver::{Receiver, ReceiverError, ReceiverSettings, Synchronization};

@@ -5,6 +5,7 @@ use std::ops::Range;
 use num_complex::Complex32;
 
 use super::Event;
+use super::data::DataDetector;
 use super::dc::DcRemover;
 use super::detector::{Context, Detector, Input};
 use super::history::{self, History};
@@ -146,6 +147,15 @@ impl Receiver {
         }
         for (index, entry) in plan.prach_entries().iter().enumerate() {
             detectors.push(Box::new(PrachDetector::new(index, entry, rate, antennas)));
+        }
+        for (index, entry) in plan.data_entries().iter().enumerate() {
+            detectors.push(Box::new(DataDetector::new(
+                index,
+                entry,
+                plan.center_hz(),
+                rate,
+                antennas,
+            )));
         }
         detectors.iter_mut().for_each(|detector| detector.reset(0, &context));
         let sync_search = by_ssb.then(|| SyncSearch::new(plan, rate, antennas));

@@ -4,6 +4,7 @@
 //! transmitter, channel and receiver, and gives [`Figure`]s and points for the plot.
 
 mod air;
+mod data;
 mod estimate;
 mod multipath;
 mod positioning;
@@ -67,6 +68,21 @@ pub(crate) static STUDIES: &[Study] = &[
         about: "wide PRACH for unlicensed bands, with TDL-C for the paper's CDL-C and two antennas",
         rows: unlicensed::rows,
     },
+    Study {
+        name: "block-ptrs",
+        about: "block against distributed PT-RS at 60 GHz, in TDL-A of 10 ns with two antennas",
+        rows: data::block::rows,
+    },
+    Study {
+        name: "dfts-ptrs",
+        about: "PT-RS groups of DFT-s-OFDM at 60 GHz, in TDL-A of 10 ns with two antennas",
+        rows: data::spread::rows,
+    },
+    Study {
+        name: "dmrs-bundling",
+        about: "bundled DM-RS, and FD-OCC off, at 60 GHz in TDL-A with two antennas",
+        rows: data::dmrs::rows,
+    },
 ];
 
 /// One condition of a study.
@@ -105,7 +121,13 @@ impl Findings {
         name: &str,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        self.curves.push(Curve { chart, name: name.into(), points: points.into_iter().collect() });
+        self.curves.push(Curve {
+            chart,
+            name: name.into(),
+            points: points.into_iter().collect(),
+            panel: String::new(),
+            intervals: Vec::new(),
+        });
         self
     }
 }
@@ -113,7 +135,7 @@ impl Findings {
 /// One measured number, and what it is held against.
 #[derive(Debug, PartialEq)]
 pub(crate) struct Figure {
-    pub(crate) quantity: &'static str,
+    pub(crate) quantity: String,
     /// Empty for a ratio.
     pub(crate) unit: &'static str,
     pub(crate) estimate: Estimate,
@@ -125,12 +147,19 @@ pub(crate) struct Figure {
 }
 
 impl Figure {
-    fn new(quantity: &'static str, unit: &'static str, estimate: Estimate) -> Self {
-        Self { quantity, unit, estimate, goal: None, references: Vec::new(), claim: None }
+    fn new(quantity: impl Into<String>, unit: &'static str, estimate: Estimate) -> Self {
+        Self {
+            quantity: quantity.into(),
+            unit,
+            estimate,
+            goal: None,
+            references: Vec::new(),
+            claim: None,
+        }
     }
 
     /// How many of `outcomes` are true.
-    fn percent(quantity: &'static str, outcomes: impl IntoIterator<Item = bool>) -> Self {
+    fn percent(quantity: impl Into<String>, outcomes: impl IntoIterator<Item = bool>) -> Self {
         Self::new(quantity, "%", Estimate::percent(outcomes))
     }
 
@@ -221,4 +250,8 @@ pub(crate) struct Curve {
     pub(crate) chart: &'static Chart,
     pub(crate) name: String,
     pub(crate) points: Vec<(f64, f64)>,
+    /// Tells apart several panels of one chart.
+    pub(crate) panel: String,
+    /// The 95 % interval of each point with its x, if it has one.
+    pub(crate) intervals: Vec<(f64, [f64; 2])>,
 }

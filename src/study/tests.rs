@@ -116,3 +116,17 @@ fn a_claim_is_borne_out_refuted_or_left_open() {
     let half = |agreeing| Figure::percent("share", [true, false]).claimed("", agreeing).agrees();
     assert_eq!([50.0, 60.0, 99.0].map(Goal::AtLeast).map(half), [Some(true), None, Some(false)]);
 }
+
+/// Two antennas give 3 dB, and 16QAM at 2.57 bits needs 6.9 dB by Shannon, so no scheme beats 3.9 dB.
+#[test]
+fn bundled_dmrs_is_no_worse_and_no_block_beats_shannon() {
+    let rows = data::dmrs::rows();
+    let row = rows.iter().find(|row| row.name == "8 slots, 960 kHz, 64 PRB, MCS 16").unwrap();
+    let findings = row.run(Settings { seed: 1, trials: 50, threads: 2 });
+    let [apart, bundled, gain] = [0, 1, 2].map(|index| findings.figures[index].estimate.value);
+    assert!(
+        (3.9..14.0).contains(&bundled) && gain > 0.0 && (apart - bundled - gain).abs() < 1e-9,
+        "{findings:?}"
+    );
+    assert!(findings.curves[0].points.is_sorted_by(|a, b| a.1 >= b.1));
+}

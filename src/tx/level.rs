@@ -27,6 +27,7 @@ enum Kin {
     Pilot { family: (bool, u32) },
     Ssb { pss: u16 },
     Companions { pci: u16 },
+    Data,
     Prach,
 }
 
@@ -126,10 +127,15 @@ fn loads_by_kin(plan: &Plan, period: Period) -> BTreeMap<Kin, Vec<Load>> {
         let sequences = entry.frequency_occasions * entry.set.scheme.copies;
         (Kin::Prach, Load { rms: one.rms * f64::from(sequences), ..one })
     });
+    let data = plan.data_entries().iter().map(|entry| {
+        let (elements, scs_hz) = (entry.burst.subcarriers(), entry.burst.numerology.spacing().hz());
+        (Kin::Data, period.load(&entry.timetable, elements, scs_hz, entry.power_db))
+    });
     let mut loads = BTreeMap::<_, Vec<_>>::new();
     prs.chain(ssb)
         .chain(companions)
         .chain(prach)
+        .chain(data)
         .for_each(|(kin, load)| loads.entry(kin).or_default().push(load));
     loads
 }

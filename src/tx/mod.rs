@@ -3,6 +3,7 @@
 //! Sample n is the standard's continuous-time signal at n/rate after the start of SFN 0.
 
 mod companions;
+mod data;
 mod lane;
 mod level;
 mod pilot;
@@ -104,10 +105,12 @@ impl Transmitter {
         let mut beams: Vec<_> = plan.ssb_beams().iter().filter(|beam| is_sent(beam.trp)).collect();
         let has_preambles = |entry: &&PrachEntry| is_sent(None) && !entry.preambles.is_empty();
         let entries: Vec<_> = plan.prach_entries().iter().filter(has_preambles).collect();
+        let bursts = if is_sent(None) { plan.data_entries() } else { &[] };
 
         let band = (resources.iter().map(|pilot| pilot.band))
             .chain(beams.iter().map(|beam| beam.whole_band()))
             .chain(entries.iter().map(|entry| entry.band()))
+            .chain(bursts.iter().map(|entry| entry.band))
             .reduce(Band::union);
         let covered = band.unwrap_or_default().check_rate(settings.rate);
         covered.map_err(|error| TransmitterError(Problem::Rate(error)))?;
@@ -123,6 +126,7 @@ impl Transmitter {
             .map(|beams| beams[0].numerology().symbol(0).end_tc()))
         .chain(beams.iter().filter_map(|beam| Some(beam.companions()?.timetable.longest_turn_tc())))
         .chain(entries.iter().map(|entry| entry.longest_occasion_tc()))
+        .chain(bursts.iter().map(|entry| entry.burst.numerology.symbol(0).end_tc()))
         .sum();
         let samples = clock.most_samples_in(held_tc);
         if samples > MAX_HELD_SAMPLES {
@@ -140,6 +144,9 @@ impl Transmitter {
                 .filter_map(|beam| companions::lane(beam, carrier.center_hz, clock, level, ramp)),
         );
         lanes.extend(entries.into_iter().map(|entry| prach::lane(entry, clock, level, ramp)));
+        lanes.extend(
+            bursts.iter().map(|entry| data::lane(entry, carrier.center_hz, clock, level, ramp)),
+        );
         Ok(Self { clock, level, lanes })
     }
 

@@ -108,7 +108,7 @@ fn a_bad_flag_is_named_with_what_it_allows() {
         ("loopback --antennas 5", &["--antennas", "1 to 4"]),
         ("loopback plan.toml --cfo-hz 1e8", &["frequency offset", "7680000"]),
         ("scan sent --threads 0", &["--threads", "from 1"]),
-        ("scan sent --scs-khz 60", &["60", "15, 30, 120 or 240"]),
+        ("scan sent --scs-khz 60", &["60", "15, 30, 120, 240, 480 or 960"]),
         ("scan sent --datatype rf32_le", &["rf32_le", "real-valued"]),
         ("scan sent --rate 30.72", &["30.72 Hz", "30.72e6"]),
         ("scan sent --radio file", &["--radio"]),

@@ -7,6 +7,7 @@ mod captures;
 mod faults;
 mod field;
 mod files;
+mod fr2_2;
 mod locate;
 mod loopback;
 mod lpp;

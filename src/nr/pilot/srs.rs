@@ -50,7 +50,7 @@ pub(crate) fn cyclic_shifts(comb: Comb) -> u8 {
 
 /// Writes the sequence of the frame's symbol number `symbol`, turned by `shift_cycles` from each
 /// element to the next (6.4.1.4.2 and 5.2.2.1).
-pub(super) fn fill(
+pub(crate) fn fill(
     id: u32,
     hopping: Hopping,
     symbol: usize,

@@ -190,6 +190,17 @@ impl Waveform {
             _ if !self.scheme.spacings().contains(&self.symbol_spacing) => return None,
             (Length::L1151, 15_000, 15 | 30 | 60) => (centred.0, 1),
             (Length::L1151, 120_000, 120) => (97, 6),
+            (Length::L1151, 120_000, 480) => (25, 23),
+            (Length::L1151, 120_000, 960) => (13, 45),
+            (Length::L139, 120_000, 480) => (3, 1),
+            (Length::L139, 120_000, 960) => (2, 23),
+            (Length::L571, 120_000, 480) => (12, 1),
+            (Length::L571, 120_000, 960) => (7, 47),
+            (_, 480_000 | 960_000, 120 | 480 | 960) => {
+                // Whole blocks of the preamble's own spacing.
+                let own_prbs = span.div_ceil(PRB_SUBCARRIERS) as u32;
+                ((own_prbs * self.scs_hz() / carrier.hz()) as u16, 2)
+            }
             (_, 15_000 | 30_000, 15 | 30 | 60)
             | (Length::L139, 60_000 | 120_000, 60 | 120)
             | (Length::L571, 120_000, 120) => centred,

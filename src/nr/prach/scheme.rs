@@ -91,11 +91,11 @@ impl Scheme {
         use Spacing::*;
         match (self.length, self.copies) {
             (Length::L839, _) => &[],
-            (Length::L139, 1) => &[Khz15, Khz30, Khz60, Khz120],
+            (Length::L139, 1) => &[Khz15, Khz30, Khz60, Khz120, Khz480, Khz960],
             (Length::L283, _) | (Length::L139, 2) => &[Khz30],
             (Length::L139, 4) => &[Khz15, Khz30],
             (Length::L139, _) => &[Khz15],
-            (Length::L571, _) => &[Khz15, Khz30, Khz120],
+            (Length::L571, _) => &[Khz15, Khz30, Khz120, Khz480],
             (Length::L1151, _) => &[Khz15, Khz120],
         }
     }

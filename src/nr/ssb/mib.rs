@@ -1,6 +1,8 @@
 //! The master information block (TS 38.331 6.2.2) and the bits that the PBCH adds to it
 //! (TS 38.212 7.1.1).
 
+use crate::nr::Spacing;
+
 /// The MIB with the whole of its frame number and k_SSB.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Mib {
@@ -35,9 +37,14 @@ impl Mib {
         Self { wide_common_spacing: q >= 4, k_ssb: self.k_ssb & !1 | q.ilog2() as u8 & 1, ..self }
     }
 
-    /// subCarrierSpacingCommon. Only FR2 has 64 candidates.
-    pub(crate) fn scs_common_khz(&self, candidates: u8) -> u32 {
-        (if candidates == 64 { 60 } else { 15 }) << u32::from(self.wide_common_spacing)
+    /// The spacing of the common resource blocks, for a block of `spacing`. From 480 kHz up it is
+    /// the block's own, whatever the field says (TS 38.213 13).
+    pub(crate) fn scs_common_khz(&self, spacing: Spacing) -> u32 {
+        match spacing {
+            Spacing::Khz480 | Spacing::Khz960 => spacing.khz(),
+            Spacing::Khz15 | Spacing::Khz30 => 15 << u32::from(self.wide_common_spacing),
+            _ => 60 << u32::from(self.wide_common_spacing),
+        }
     }
 
     /// The 24 bits of the BCCH-BCH message and the 8 that follow, the first in the top bit.

@@ -37,10 +37,13 @@ pub(crate) enum Case {
     C,
     D,
     E,
+    F,
+    G,
 }
 
 impl Case {
-    pub(crate) const ALL: [Self; 5] = [Self::A, Self::B, Self::C, Self::D, Self::E];
+    pub(crate) const ALL: [Self; 7] =
+        [Self::A, Self::B, Self::C, Self::D, Self::E, Self::F, Self::G];
 
     /// The case that blocks of `spacing` follow at `frequency_hz`.
     pub(crate) fn of_band(spacing: Spacing, frequency_hz: f64) -> Self {
@@ -48,8 +51,8 @@ impl Case {
         const CASE_B_MHZ: [(f64, f64); 3] = [(869.0, 894.0), (1525.0, 1559.0), (2110.0, 2200.0)];
         let is_b =
             CASE_B_MHZ.iter().any(|&(low, high)| (low..=high).contains(&(frequency_hz / 1e6)));
-        let usual = [Self::A, if is_b { Self::B } else { Self::C }, Self::D];
-        usual.into_iter().find(|case| case.spacing() >= spacing).unwrap_or(Self::E)
+        let usual = [Self::A, if is_b { Self::B } else { Self::C }, Self::D, Self::E, Self::F];
+        usual.into_iter().find(|case| case.spacing() >= spacing).unwrap_or(Self::G)
     }
 
     pub(crate) fn spacing(self) -> Spacing {
@@ -58,6 +61,8 @@ impl Case {
             Self::B | Self::C => Spacing::Khz30,
             Self::D => Spacing::Khz120,
             Self::E => Spacing::Khz240,
+            Self::F => Spacing::Khz480,
+            Self::G => Spacing::Khz960,
         }
     }
 
@@ -67,19 +72,21 @@ impl Case {
     }
 
     pub(crate) fn is_fr2(self) -> bool {
-        matches!(self, Self::D | Self::E)
+        self.spacing() >= Spacing::Khz120
     }
 
     /// The first symbol of candidate `index`, counted from the start of the half frame.
     pub(crate) fn first_symbol(self, index: u8) -> i64 {
         let (firsts, group_symbols): (&[i64], _) = match self {
             Self::A | Self::C => (&[2, 8], 14),
+            Self::F | Self::G => (&[2, 9], 14),
             Self::B | Self::D => (&[4, 8, 16, 20], 28),
             Self::E => (&[8, 12, 16, 20, 32, 36, 40, 44], 56),
         };
         let (group, place) = (usize::from(index) / firsts.len(), usize::from(index) % firsts.len());
         // Cases D and E leave out every fifth group.
-        firsts[place] + group_symbols * (group + if self.is_fr2() { group / 4 } else { 0 }) as i64
+        let skipped = if matches!(self, Self::D | Self::E) { group / 4 } else { 0 };
+        firsts[place] + group_symbols * (group + skipped) as i64
     }
 }
 

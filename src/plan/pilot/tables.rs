@@ -98,9 +98,10 @@ fn read(
     earlier: &[Located<Pilot>],
 ) -> Result<(Pilot, f64), PlanError> {
     let carrier = around.carrier;
-    if carrier.spacing() > Spacing::Khz120 && (kind != PilotKind::Prs || around.layers.is_empty()) {
+    if carrier.spacing() == Spacing::Khz240 && (kind != PilotKind::Prs || around.layers.is_empty())
+    {
         let advice = format!(
-            "needs scs_khz = 15, 30, 60 or 120 in [carrier], not {}{}",
+            "needs scs_khz = 15, 30, 60, 120, 480 or 960 in [carrier], not {}{}",
             carrier.spacing().khz(),
             clause(kind)
         );

@@ -115,7 +115,7 @@ fn read_configuration(
         return Err(section.refuse(key, "leave it out, as config_index gives the occasions"));
     }
     let table =
-        table.or((carrier.spacing() == Spacing::Khz120).then_some(Table::Fr2Unpaired)).ok_or_else(
+        table.or((carrier.spacing() >= Spacing::Khz120).then_some(Table::Fr2Unpaired)).ok_or_else(
             || section.missing("table", "\"fr1_paired\", \"fr1_unpaired\" or \"fr2_unpaired\""),
         )?;
     let index =
@@ -155,7 +155,7 @@ fn read_waveform(
             Some(_) => section.refuse("config_index", format!("{advice} in this table")),
             None => section.refuse(
                 "format",
-                format!("{advice}; formats 0 to 3 need 15 to 60 kHz, the others up to 120"),
+                format!("{advice}; formats 0 to 3 need 15 to 60 kHz, and none has 240"),
             ),
         });
     };
@@ -239,7 +239,7 @@ fn read_layout<'a>(
     let (name, duration) = (name_of(formats), formats[0].duration_symbols());
     let spacing = waveform.symbol_spacing();
     let last_in_slot = SLOT_SYMBOLS - duration.max(1);
-    // A slot of the carrier can hold two PRACH slots.
+    // A slot of the carrier can hold up to eight PRACH slots.
     let prach_slots = (spacing.khz() / carrier.spacing().khz()).max(1) as u8;
     let firsts =
         (0..prach_slots).map(|slot| slot * SLOT_SYMBOLS).map(|first| first..=first + last_in_slot);

@@ -250,6 +250,8 @@ fn usual_case(carrier: &Carrier) -> Case {
         Spacing::Khz30 | Spacing::Khz60 => Case::C,
         Spacing::Khz120 => Case::D,
         Spacing::Khz240 => Case::E,
+        Spacing::Khz480 => Case::F,
+        Spacing::Khz960 => Case::G,
     }
 }
 
@@ -335,7 +337,11 @@ fn read_above_point_a_hz(
         return Err(section.refuse("case", advice));
     }
     // k_SSB counts in steps as fine as 15 kHz in FR1 and 60 kHz in FR2.
-    let step = if case == Case::E { 0.25 } else { 0.5 };
+    let step = match case {
+        Case::E => 0.25,
+        Case::F | Case::G => 1.0,
+        _ => 0.5,
+    };
     let is_allowed = |first: f64| (0.0..=spare).contains(&first) && first % step == 0.0;
     let advice = format!(
         "use 0 to {spare} in steps of {step}, so that the 240 subcarriers of {} lie on the carrier",
@@ -352,10 +358,16 @@ fn read_mib(
     above_point_a_hz: f64,
     usual_sib1: u8,
 ) -> Result<Mib, PlanError> {
-    let [narrow_khz, wide_khz] = if case.is_fr2() { [60, 120] } else { [15, 30] };
+    let allowed_khz: &[u32] = match case {
+        Case::A | Case::B | Case::C => &[15, 30],
+        Case::D | Case::E => &[60, 120],
+        Case::F => &[480],
+        Case::G => &[960],
+    };
+    let (narrow_khz, wide_khz) = (allowed_khz[0], allowed_khz[allowed_khz.len() - 1]);
     let reason = format!(" with case {case}");
     let common_khz = section
-        .listed("scs_common_khz", &[narrow_khz, wide_khz], &reason)?
+        .listed("scs_common_khz", allowed_khz, &reason)?
         .unwrap_or(carrier.spacing().khz().clamp(narrow_khz, wide_khz));
     // From the start of the common resource block that holds subcarrier 0 (TS 38.211 7.4.3.1).
     let k_ssb_unit_khz = if case.is_fr2() { common_khz } else { 15 };

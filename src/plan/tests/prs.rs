@@ -48,7 +48,7 @@ fn a_broken_rule_is_refused_with_its_clause() {
     let three_sets = "[[layer]];[[prs]];[[prs]];slot_offset=1;[[prs]];slot_offset=2";
     let many_trps = String::from_iter((0..65).map(|trp| format!("[[prs]];trp={trp};")));
     for (tables, expected) in [
-        ("[[layer]];scs_khz=240;[[prs]]", "use 15, 30, 60 or 120"),
+        ("[[layer]];scs_khz=240;[[prs]]", "use 15, 30, 60, 120, 480 or 960"),
         ("[[layer]];prbs=26;[[prs]]", "a multiple of 4 from 24 to 272"),
         ("[[layer]];start_prb=2177;[[prs]]", "from 0 to 2176"),
         (

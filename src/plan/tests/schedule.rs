@@ -147,7 +147,7 @@ fn every_configuration_gives_occasions_that_do_not_overlap() {
     ];
     for (name, table) in tables {
         for (index, spacing) in (0..table.rows().len())
-            .flat_map(|index| table.spacings().map(|spacing| (index, spacing)))
+            .flat_map(|index| table.spacings().iter().map(move |&spacing| (index, spacing)))
         {
             let plan = plan(&format!(
                 "[carrier];center_hz=1e10;scs_khz={};prbs=24;[[prach]];table='{name}';config_index={index};zero_correlation_zone=1",

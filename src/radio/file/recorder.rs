@@ -32,10 +32,14 @@ impl Recorder {
         path: &Path,
         format: Format,
         about: &str,
-        force: bool,
+        settings: &FileRadioSettings,
     ) -> Result<()> {
         if !self.created {
-            self.writer = Some(Writer::create(path, format, about, force).map_err(bad_file)?);
+            let writer = self
+                .writer
+                .insert(Writer::create(path, format, about, settings.force).map_err(bad_file)?);
+            let time_scale = Some(settings.channel.time_scale).filter(|&factor| factor > 1);
+            writer.edit_facts(|facts| facts.time_scale = time_scale).map_err(bad_file)?;
             self.max_silence_samples = (MAX_SILENCE_SECONDS * format.rate.hz()) as i64;
             (self.created, self.antennas) = (true, format.antennas);
         } else if self.antennas != format.antennas {

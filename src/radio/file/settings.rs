@@ -18,7 +18,8 @@ use crate::radio::error::refuse;
 pub(super) const MAX_TIME_NS: i64 = 4_000_000_000_000_000_000;
 
 const KEYS: &str = "pace, antennas, start_time_ns, replay, tx_file, rx_file, force, record_from_ns, \
-    delay_ns, echoes, fading, doppler_hz, noise_power, interferer, cfo_hz, clock_ppm, seed, serial, imitate, faults, \
+    delay_ns, echoes, fading, doppler_hz, noise_power, interferer, cfo_hz, clock_ppm, phase_noise, time_scale, seed, \
+    serial, imitate, faults, \
     master_clock_rate, fixed_clock_hz, rate_error_ppb, gps_time_s, air, crystal_ppm";
 
 /// What moves the file radio's time.
@@ -108,6 +109,10 @@ impl FileRadioSettings {
         if let Some(interferer) = channel.interferer {
             args.set("interferer", interferer.to_string());
         }
+        args.set("time_scale", channel.time_scale.to_string());
+        if let Some(phase_noise) = channel.phase_noise {
+            args.set("phase_noise", phase_noise.to_string());
+        }
         if let Some(fading) = channel.fading {
             args.set("fading", fading.to_string());
         }
@@ -169,6 +174,11 @@ impl FileRadioSettings {
                     Ok(interferer) => channel.interferer = Some(interferer),
                     Err(advice) => refuse!("interferer is {value:?}: {advice}"),
                 },
+                "phase_noise" => match value.to_string_lossy().parse() {
+                    Ok(phase_noise) => channel.phase_noise = Some(phase_noise),
+                    Err(advice) => refuse!("phase_noise is {value:?}: {advice}"),
+                },
+                "time_scale" => channel.time_scale = parse(key, value, "a whole number from 1")?,
                 "cfo_hz" => channel.cfo_hz = number()?,
                 "clock_ppm" => channel.clock_ppm = number()?,
                 "seed" => channel.seed = parse(key, value, "a whole number from 0")?,
@@ -178,6 +188,9 @@ impl FileRadioSettings {
         if hardware.air.is_some() {
             if settings.replay.is_some() {
                 refuse!("a file radio hears the air or a replay: leave one of them out");
+            }
+            if channel.time_scale > 1 {
+                refuse!("the air keeps the wall clock's time: leave time_scale out");
             }
             // Two programs have no other time in common.
             settings.pace = Pace::Wall;
@@ -241,6 +254,7 @@ mod tests {
                     antennas: 3, delay_ns: number, echoes: vec![echo; pace], doppler_hz: 1.0,
                     fading: Some("TDL-E:33.3".parse().unwrap()), noise_power: 2.0, cfo_hz: 3.0,
                     clock_ppm: 4.0, seed, interferer: "1.5:2:20".parse().ok(),
+                    phase_noise: "bs/ue@60.1e9".parse().ok(), time_scale: 8,
                 },
                 pace: Pace::NAMES[pace].0,
                 start_time_ns: 1_574_265_869_941_176_882,

@@ -189,12 +189,7 @@ impl Shared {
         if let Some(path) = path {
             let center_hz = lock(&self.controls).center_hz[direction as usize];
             let format = Format { rate, datatype: Datatype::CF32_LE, center_hz, antennas };
-            lock(&self.recorders[direction as usize]).create(
-                path,
-                format,
-                about,
-                settings.force,
-            )?;
+            lock(&self.recorders[direction as usize]).create(path, format, about, settings)?;
         }
         let is_idle =
             self.started.get().is_some_and(|(timeline, _)| timeline.activity() == (false, false));

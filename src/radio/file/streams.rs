@@ -49,11 +49,11 @@ impl IdealRx {
     /// Follows the difference between the tuning of the source and that of the receiver.
     fn retune(&mut self) -> Result<()> {
         let settings = &self.radio.settings.channel;
-        let (rate, detuning_hz) = (self.radio.rate(), self.radio.detuning_hz());
+        let (rate, scale) = (self.radio.rate(), f64::from(settings.time_scale));
         let folder = self.radio.settings.hardware.air.as_deref();
         // On the air a radio hears the others instead of itself.
-        let offset_hz = Some(settings.cfo_hz + detuning_hz)
-            .filter(|hz| hz.abs() <= rate.hz() / 2.0 && folder.is_none());
+        let offset_hz = Some(settings.cfo_hz + self.radio.detuning_hz() * scale)
+            .filter(|hz| hz.abs() <= rate.hz() * scale / 2.0 && folder.is_none());
         if let Some(folder) = folder {
             let own = self.radio.station(Direction::Rx);
             if self.neighbours.as_ref().is_none_or(|neighbours| neighbours.own != own) {

@@ -10,6 +10,7 @@ use std::path::Path;
 
 use serde::Deserialize;
 
+use super::converter::Converter;
 use super::device::Result;
 use super::error::refuse;
 use super::{DeviceArgs, RadioError};
@@ -51,7 +52,8 @@ pub(crate) struct Profile {
     description: String,
     #[serde(deserialize_with = "spelling::args")]
     pub(super) args: DeviceArgs,
-    pub(crate) frequency_hz: [f64; 2],
+    pub(super) frequency_hz: [f64; 2],
+    pub(super) converter: Option<Converter>,
     #[serde(default)]
     pub(super) min_rate_hz: f64,
     /// With one channel, with two, and so on. The last holds for any more.
@@ -194,6 +196,17 @@ impl Profile {
         for SourcePair { clock, time } in &self.refused_sources {
             if !self.clock_sources.contains(clock) || !self.time_sources.contains(time) {
                 return Err("refused_sources has a name that is not among the sources".into());
+            }
+        }
+        if let Some(Converter { lo_hz, frequency_hz: [low, high] }) = self.converter {
+            check_hz("converter.lo_hz", &[lo_hz])?;
+            check_hz("converter.frequency_hz", &[low, high])?;
+            check_range("converter.frequency_hz", [low, high], 0.0, MAX_HZ)?;
+            if lo_hz > low && lo_hz < high {
+                return Err("converter.frequency_hz lies on both sides of lo_hz: give the one sideband that is used".into());
+            }
+            if !self.reach_hz().is_sorted() {
+                return Err("converter.frequency_hz less lo_hz is nowhere within the radio's frequency_hz: correct one".into());
             }
         }
         self.rx.check("rx")?;

@@ -30,6 +30,8 @@ pub(super) struct Link {
     pub(super) is_file: bool,
     /// Whether it keeps the wall clock's pace.
     pub(super) live: bool,
+    /// A converter turns the spectrum round, so both streams are conjugated.
+    pub(super) is_mirrored: bool,
 }
 
 impl Link {

@@ -68,7 +68,15 @@ impl TimedRx {
     ) -> Result<Received> {
         match self.stream.read(buffers, timeout) {
             Ok(Read::Timeout | Read::Samples { len: 0, .. }) => self.note_timeout(timeout),
-            Ok(Read::Samples { time_ns, len }) => self.place(time_ns, len),
+            Ok(Read::Samples { time_ns, len }) => {
+                if self.link.is_mirrored {
+                    buffers
+                        .iter_mut()
+                        .flat_map(|buffer| &mut buffer[..len])
+                        .for_each(|sample| *sample = sample.conj());
+                }
+                self.place(time_ns, len)
+            }
             Ok(Read::Overflow) => {
                 self.silence.overflowed = true;
                 Ok(Received::Overflow)

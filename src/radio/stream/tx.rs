@@ -96,13 +96,15 @@ impl TxStream {
         }
         let mut piece = &samples[..samples.len().min(self.clipped.len())];
         let end_burst = end_burst && piece.len() == samples.len();
-        if exceeds_full_scale(bytemuck::cast_slice(piece)) {
-            if !std::mem::replace(&mut self.has_clipped, true) {
-                tracing::warn!("samples beyond full scale are clipped");
-            }
+        let clips = exceeds_full_scale(bytemuck::cast_slice(piece));
+        if clips && !std::mem::replace(&mut self.has_clipped, true) {
+            tracing::warn!("samples beyond full scale are clipped");
+        }
+        if clips || self.link.is_mirrored {
+            let sign = if self.link.is_mirrored { -1.0 } else { 1.0 };
             let clip = |part: f32| if part.is_nan() { 0.0 } else { part.clamp(-1.0, 1.0) };
             for (clipped, sample) in self.clipped.iter_mut().zip(piece) {
-                *clipped = Complex32::new(clip(sample.re), clip(sample.im));
+                *clipped = Complex32::new(clip(sample.re), clip(sign * sample.im));
             }
             piece = &self.clipped[..piece.len()];
         }

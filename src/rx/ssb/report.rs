@@ -82,7 +82,7 @@ fn mib_report(block: Block, spacing: Spacing) -> MibReport {
         half_frame: mib.half_frame,
         // TS 38.211 7.4.3.1.
         k_ssb: if q.is_some() && mib.k_ssb < 24 { mib.k_ssb & !1 } else { mib.k_ssb },
-        scs_common_khz: q.map_or(mib.scs_common_khz(block.candidates), |_| spacing.khz()),
+        scs_common_khz: q.map_or(mib.scs_common_khz(spacing), |_| spacing.khz()),
         q,
         dmrs_type_a_position: mib.dmrs_type_a_position,
         pdcch_config_sib1: mib.pdcch_config_sib1,

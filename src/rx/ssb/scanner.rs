@@ -24,6 +24,7 @@ const MAX_PPM: f64 = 1000.0;
 /// The carrier that turns parts per million into hertz when the true one is unknown.
 const ASSUMED_FR1_HZ: f64 = 6e9;
 const ASSUMED_FR2_HZ: f64 = 40e9;
+const ASSUMED_FR2_2_HZ: f64 = 71e9;
 /// The most samples in a symbol: wider recordings would need gigabytes for one piece.
 const MAX_PERIOD_SAMPLES: f64 = 70_000.0;
 const PIECE_S: f64 = 5e-3;
@@ -52,6 +53,8 @@ pub struct ScanSettings {
     /// Which case blocks of its spacing follow, if not that of their band.
     pub(crate) case: Option<Case>,
     pub(crate) pattern: Pattern,
+    /// Samples that are played this much slower show every frequency error as much larger.
+    pub(crate) time_scale: u32,
 }
 
 impl ScanSettings {
@@ -68,12 +71,20 @@ impl ScanSettings {
             shared_spectrum: None,
             case: None,
             pattern: Pattern::Standard,
+            time_scale: 1,
         }
     }
 
     pub(super) fn max_cfo_hz(&self, spacing: Spacing) -> f64 {
-        let assumed_hz = if spacing <= Spacing::Khz30 { ASSUMED_FR1_HZ } else { ASSUMED_FR2_HZ };
-        self.max_ppm.unwrap_or(DEFAULT_PPM) * 1e-6 * self.center_hz.unwrap_or(assumed_hz)
+        let assumed_hz = match spacing {
+            Spacing::Khz15 | Spacing::Khz30 => ASSUMED_FR1_HZ,
+            Spacing::Khz480 | Spacing::Khz960 => ASSUMED_FR2_2_HZ,
+            _ => ASSUMED_FR2_HZ,
+        };
+        self.max_ppm.unwrap_or(DEFAULT_PPM)
+            * 1e-6
+            * f64::from(self.time_scale)
+            * self.center_hz.unwrap_or(assumed_hz)
     }
 }
 
@@ -123,7 +134,7 @@ impl Scanner {
         let Some(narrowest) = spacings.first().copied() else {
             let khz = settings.scs_khz.unwrap_or(0);
             return Err(ScanError::Setting(format!(
-                "no SSB has a spacing of {khz} kHz: use 15, 30, 120 or 240"
+                "no SSB has a spacing of {khz} kHz: use 15, 30, 120, 240, 480 or 960"
             )));
         };
         let period = |spacing: Spacing| settings.rate.hz() / f64::from(spacing.hz());

@@ -1,6 +1,7 @@
 //! The receiver and the scanner on signals that the transmitter sends through the channel.
 
 mod conditions;
+mod data;
 mod network;
 mod prach;
 mod prs;
@@ -96,6 +97,7 @@ fn timing(event: &Event) -> (f64, f64) {
             (pilot.planned.delay_ns, pilot.sigma_ns)
         }
         Event::Prach(prach) => (prach.planned.delay_ns, prach.sigma_ns),
+        Event::Data(data) => (data.planned.delay_ns, data.sigma_ns),
         Event::Miss(miss) => panic!("{miss:?}"),
     }
 }

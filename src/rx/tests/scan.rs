@@ -165,7 +165,8 @@ fn settings_that_cannot_work_say_why() {
     let error = |settings: ScanSettings| Scanner::new(&settings).err().unwrap().to_string();
     let blind = ScanSettings::new(rate(15.36e6));
     assert!(
-        error(ScanSettings { scs_khz: Some(60), ..blind.clone() }).contains("15, 30, 120 or 240")
+        error(ScanSettings { scs_khz: Some(60), ..blind.clone() })
+            .contains("15, 30, 120, 240, 480 or 960")
     );
     assert!(error(ScanSettings { offset_hz: Some(7e6), ..blind.clone() }).contains("±5880000 Hz"));
     assert!(

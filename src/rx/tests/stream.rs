@@ -30,6 +30,7 @@ fn sample(event: &Event) -> crate::SamplePosition {
         Event::Ssb(ssb) => ssb.sample,
         Event::Prs(pilot) | Event::Trs(pilot) | Event::Srs(pilot) => pilot.sample,
         Event::Prach(prach) => prach.sample,
+        Event::Data(data) => data.sample,
         Event::Miss(miss) => panic!("{miss:?}"),
     }
 }

@@ -24,10 +24,12 @@ impl Table {
     }
 
     /// The spacings of the short formats. The table counts slots of the first.
-    pub(crate) fn spacings(self) -> [Spacing; 2] {
+    pub(crate) fn spacings(self) -> &'static [Spacing] {
         match self {
-            Self::Fr1Paired | Self::Fr1Unpaired => [Spacing::Khz15, Spacing::Khz30],
-            Self::Fr2Unpaired => [Spacing::Khz60, Spacing::Khz120],
+            Self::Fr1Paired | Self::Fr1Unpaired => &[Spacing::Khz15, Spacing::Khz30],
+            Self::Fr2Unpaired => {
+                &[Spacing::Khz60, Spacing::Khz120, Spacing::Khz480, Spacing::Khz960]
+            }
         }
     }
 }
@@ -45,7 +47,7 @@ pub(crate) struct Configuration {
     pub(super) reference_slots: &'static [u8],
     /// l_0.
     pub(crate) first_symbol: u8,
-    /// PRACH slots in a reference slot, at the wider of the table's spacings.
+    /// PRACH slots in a reference slot, unless it is one slot long.
     pub(super) prach_slots: u8,
     /// N_t: occasions in a PRACH slot.
     pub(crate) time_occasions: u8,
@@ -77,12 +79,13 @@ impl Configuration {
     pub(crate) fn slots(&self, table: Table, spacing: Spacing) -> impl Iterator<Item = i64> {
         let reference = Numerology::normal(table.spacings()[0]);
         let per_reference = i64::from(spacing.khz() / reference.spacing().khz());
-        // A single PRACH slot is the later of the two.
-        let first = (per_reference - i64::from(self.prach_slots)).max(0);
+        // A PRACH slot is the last of its half of the reference slot, and a single one is the later.
+        let count = i64::from(self.prach_slots).min(per_reference);
+        let places = (0..count).rev().map(move |back| per_reference - 1 - back * per_reference / 2);
         self.frames
             .iter()
             .map(move |&frame| i64::from(frame) * reference.slots_per_frame())
             .flat_map(|start| self.reference_slots.iter().map(move |&slot| start + i64::from(slot)))
-            .flat_map(move |slot| slot * per_reference + first..(slot + 1) * per_reference)
+            .flat_map(move |slot| places.clone().map(move |place| slot * per_reference + place))
     }
 }
