@@ -71,6 +71,16 @@ impl Estimate {
         })
     }
 
+    /// The mean, whose interval comes from the scatter.
+    pub(super) fn mean(values: impl IntoIterator<Item = f64>) -> Self {
+        let values = Vec::from_iter(values);
+        let count = values.len() as f64;
+        let mean = values.iter().sum::<f64>() / count;
+        let scatter: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+        let error = (scatter / (count - 1.0) / count).sqrt();
+        Self::new(mean, values.len(), |sigmas| [mean - sigmas * error, mean + sigmas * error])
+    }
+
     /// The root mean square. The interval comes from the scatter of the squares, so it widens if
     /// there are outliers.
     pub(super) fn rms(values: impl IntoIterator<Item = f64>) -> Self {

@@ -5,6 +5,8 @@ import sys
 
 import numpy as np
 import py3gpp
+from py3gpp.nrDLSCHInfo import getZarray
+from py3gpp.nrLDPCEncode import _encode_thangaraj, _load_basegraph
 
 FFT = 2048
 SLOT_SAMPLES = 30720
@@ -19,12 +21,22 @@ def read_slot(samples: np.ndarray, slot: int) -> np.ndarray:
     return spectra[:, FFT // 2 - 6 * PRBS : FFT // 2 + 6 * PRBS].T
 
 
+def code_words(blocks: np.ndarray, graph: int) -> np.ndarray:
+    """py3gpp takes the wrong set of shifts for blocks up to 640 bits, so there it is told which."""
+    if len(blocks) > 640:
+        return py3gpp.nrLDPCEncode(blocks, graph, algo="thangaraj")
+    lift, bits = len(blocks) // 10, blocks[:, 0]
+    shifts = next(index for index, lifts in enumerate(getZarray()) if lift in lifts)
+    word = _encode_thangaraj(_load_basegraph(shifts, graph), lift, np.maximum(bits, 0))
+    word[: len(bits)] = bits
+    return word[2 * lift :, None].astype(np.int8)
+
+
 def coded_bits(payload: np.ndarray, rate: float, modulation: str, count: int) -> np.ndarray:
     info = py3gpp.nrDLSCHInfo(len(payload), rate)
     checked = py3gpp.nrCRCEncode(payload, info["CRC"])[:, 0]
     blocks = py3gpp.nrCodeBlockSegmentLDPC(checked, info["BGN"])
-    words = py3gpp.nrLDPCEncode(blocks, info["BGN"], algo="thangaraj")
-    return py3gpp.nrRateMatchLDPC(words, count, 0, modulation, 1)
+    return py3gpp.nrRateMatchLDPC(code_words(blocks, info["BGN"]), count, 0, modulation, 1)
 
 
 def mismatch(got: np.ndarray, wanted: np.ndarray) -> float:

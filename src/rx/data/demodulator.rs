@@ -11,9 +11,7 @@ use crate::dsp::demodulate::{Demodulator, SymbolWindow};
 use crate::dsp::fft::Fft;
 use crate::dsp::mix::{Tone, mix_in_place, to_f32};
 use crate::dsp::simd::{Aligned, kernel, zeroed};
-use crate::dsp::vector::{
-    add_scaled, energy, fold, inner_product, multiply_add, multiply_conj, powers,
-};
+use crate::dsp::vector::{add_scaled, energy, fold, inner_product, multiply_conj, powers};
 use crate::nr::{PRB_SUBCARRIERS, tc_to_seconds};
 use crate::plan::DataEntry;
 
@@ -45,7 +43,7 @@ pub(crate) struct SlotDemodulator {
     inverse_dft: Option<Fft>,
     estimator: ChannelEstimator,
     tracker: PhaseTracker,
-    /// For each antenna: first the DM-RS over what was sent, then the weights that combine it.
+    /// For each antenna: first the DM-RS over what was sent, then its share of the channel.
     channels: Vec<Aligned>,
     received: Vec<Aligned>,
     /// Of one element, on the subcarriers that the DM-RS leaves empty.
@@ -190,10 +188,7 @@ impl SlotDemodulator {
             *inverse = gain.recip();
         }
         for channel in &mut self.channels {
-            channel
-                .iter_mut()
-                .zip(&self.equaliser)
-                .for_each(|(value, inverse)| *value = value.conj() * inverse);
+            channel.iter_mut().zip(&self.equaliser).for_each(|(value, inverse)| *value *= inverse);
         }
         if burst.is_spread {
             // The least mean square error, without its bias, and the scale of the inverse DFT.
@@ -220,11 +215,11 @@ impl SlotDemodulator {
             }
             let (role, after_s, undo) = self.read(antennas, place, symbol);
             let combined = &mut self.padded[PADDING..][..width];
-            combined.fill(Complex32::ZERO);
-            self.received
-                .iter()
-                .zip(&self.channels)
-                .for_each(|(values, weights)| multiply_add(values, weights, combined));
+            multiply_conj(&self.received[0], &self.channels[0], combined);
+            for (values, channel) in self.received.iter().zip(&self.channels).skip(1) {
+                multiply_conj(values, channel, &mut self.expected);
+                add_scaled(Complex32::ONE, &self.expected, combined);
+            }
             mix_in_place(undo, combined);
 
             let taps = match role {
@@ -243,9 +238,13 @@ impl SlotDemodulator {
                 }
             }
 
-            self.expected.copy_from_slice(&self.sent);
-            self.composer.spread(role, &mut self.expected);
-            scale_by(&self.gains, &mut self.expected);
+            if self.inverse_dft.is_some() {
+                self.expected.copy_from_slice(&self.sent);
+                self.composer.spread(role, &mut self.expected);
+                scale_by(&self.gains, &mut self.expected);
+            } else {
+                scale_into(&self.gains, &self.sent, &mut self.expected);
+            }
             meter.add_symbol(after_s, &mut self.padded[PADDING..][..width], &self.expected);
             add_scaled(-Complex32::ONE, values, &mut self.sent);
             meter.add_error(energy(&self.sent) / width as f64);
@@ -280,5 +279,11 @@ impl SlotDemodulator {
 kernel! {
     fn scale_by(simd, factors: &[f32], values: &mut [Complex32]) {
         values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+    }
+}
+
+kernel! {
+    fn scale_into(simd, factors: &[f32], values: &[Complex32], output: &mut [Complex32]) {
+        output.iter_mut().zip(values).zip(factors).for_each(|((scaled, value), factor)| *scaled = value * factor);
     }
 }

@@ -48,11 +48,9 @@ impl Meter {
         let common = (lower + upper) / sent_energy;
         add_scaled(-to_f32(common), expected, received);
         let (variance, power) = (energy(received) / len as f64 / sent_energy, common.norm_sqr());
-        let leak = |lag: usize| {
-            inner_product(&received[lag..], expected).norm_sqr()
-                + inner_product(&expected[lag..], received).norm_sqr()
-        };
-        let leaked = (1..=ICI_REACH).map(leak).sum::<f64>() / sent_energy.powi(2);
+        // A wandering phase leaks as much downwards as upwards, so one side is measured.
+        let leak = |lag: usize| inner_product(&received[lag..], expected).norm_sqr();
+        let leaked = 2.0 * (1..=ICI_REACH).map(leak).sum::<f64>() / sent_energy.powi(2);
         self.significance += power / (variance + power / len as f64);
         self.variance += variance / power;
         self.ici += (leaked - 2.0 * ICI_REACH as f64 * variance) / power;
@@ -95,7 +93,7 @@ impl Meter {
 
     /// `None` if the noise hides it.
     pub(crate) fn ici_db(&self) -> Option<f64> {
-        let sigma = self.variance * (2.0 * ICI_REACH as f64 / self.count()).sqrt();
+        let sigma = 2.0 * self.variance * (ICI_REACH as f64 / self.count()).sqrt();
         (self.ici > 3.0 * sigma).then(|| 10.0 * (self.ici / self.count()).log10())
     }
 

@@ -1,6 +1,9 @@
 //! Block against distributed PT-RS (the paper's figures 8 to 11).
 
-use super::{AGREEING_DB, Conditions, Outcome, Scheme, best, better, findings, outcomes, scheme};
+use super::{
+    AGREEING_DB, Conditions, Outcome, Scheme, TARGET, TOP_SNR_DB, best, better, findings, outcomes,
+    scheme,
+};
 use crate::study::{Figure, Goal, Row};
 
 /// The paper boosts, and does not say by how much.
@@ -56,6 +59,12 @@ pub(in crate::study) fn rows() -> Vec<Row> {
             .chain([3, 5].map(|order| block(33, order, BOOST_DB)));
         rows.push(row(conditions.name(), conditions, 0.6, schemes.collect(), move |all| {
             let gain = best(&all[3..]).gain_over("best block gains", best(&all[..3]));
+            if gain.unit != "dB" {
+                let left = best(&all[3..]).errors_percent(TOP_SNR_DB);
+                let left = Figure::new("errors left, best block", "%", left);
+                let words = format!("under 10%, and {claim_db} dB ahead");
+                return vec![gain, left.claimed(words, Goal::AtMost(100.0 * TARGET))];
+            }
             vec![gain.claimed(
                 format!("{claim_db} dB"),
                 Goal::Between(claim_db - AGREEING_DB, claim_db + AGREEING_DB),

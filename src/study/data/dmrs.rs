@@ -6,11 +6,11 @@ use crate::study::{Goal, Row};
 const WINDOW: &str = "advance_percent = 10";
 
 /// A burst lasts as long as one slot of 120 kHz.
-fn bundling_row(scs_khz: u32, mcs: u8) -> Row {
+fn bundling_row(scs_khz: u32, mcs: u8, speed_km_per_h: f64) -> Row {
     let slots = scs_khz / 120;
-    let conditions =
-        Conditions::new(scs_khz, 64, mcs, &format!("{WINDOW}\nslots = {slots}\nx_overhead = 6"));
-    let name = format!("{slots} slots, {}", conditions.name());
+    let keys = format!("{WINDOW}\nslots = {slots}\nx_overhead = 6");
+    let conditions = Conditions { speed_km_per_h, ..Conditions::new(scs_khz, 64, mcs, &keys) };
+    let name = format!("{slots} slots, {scs_khz} kHz, MCS {mcs}, {speed_km_per_h} km/h");
     Row::new(name.clone(), move |trials| {
         let all = outcomes(
             &conditions,
@@ -50,9 +50,10 @@ fn cover_row(scs_khz: u32, kind: u8, spread_ns: f64) -> Row {
 }
 
 pub(in crate::study) fn rows() -> Vec<Row> {
-    let bundling = [480, 960]
-        .into_iter()
-        .flat_map(|scs_khz| [7, 16, 22].map(|mcs| bundling_row(scs_khz, mcs)));
+    let bundling = [480, 960].into_iter().flat_map(|scs_khz| {
+        [(7, 3.0), (16, 3.0), (22, 3.0), (22, 0.0)]
+            .map(|(mcs, speed)| bundling_row(scs_khz, mcs, speed))
+    });
     let covers = [(480, 1), (480, 2), (960, 1), (960, 2)]
         .into_iter()
         .flat_map(|(scs_khz, kind)| [10.0, 20.0].map(|ns| cover_row(scs_khz, kind, ns)));

@@ -16,11 +16,10 @@ use crate::study::air;
 use crate::study::trials::Trials;
 
 const ANTENNAS: usize = 2;
-const SPEED_M_PER_S: f64 = 3.0 / 3.6;
 /// A block that fails here fails for its phase noise.
 pub(super) const TOP_SNR_DB: f64 = 40.0;
 const SEARCHED_DB: f64 = 48.0;
-const HALVINGS: usize = 7;
+const HALVINGS: usize = 9;
 /// Trials that share a payload.
 const RUN_TRIALS: usize = 25;
 const MARGIN_SAMPLES: i64 = 300;
@@ -33,6 +32,7 @@ pub(super) struct Conditions {
     pub(super) prbs: u16,
     pub(super) mcs: u8,
     pub(super) spread_ns: f64,
+    pub(super) speed_km_per_h: f64,
     /// More keys of `[[data]]`, one on each line.
     pub(super) keys: String,
 }
@@ -45,7 +45,15 @@ pub(super) struct Scheme {
 
 impl Conditions {
     pub(super) fn new(scs_khz: u32, prbs: u16, mcs: u8, keys: &str) -> Self {
-        Self { center_hz: 60e9, scs_khz, prbs, mcs, spread_ns: 10.0, keys: keys.into() }
+        Self {
+            center_hz: 60e9,
+            scs_khz,
+            prbs,
+            mcs,
+            spread_ns: 10.0,
+            speed_km_per_h: 3.0,
+            keys: keys.into(),
+        }
     }
 
     pub(super) fn name(&self) -> String {
@@ -75,7 +83,7 @@ impl Conditions {
         let settings = ChannelSettings {
             antennas: ANTENNAS,
             fading: format!("TDL-A:{}", self.spread_ns).parse().ok(),
-            doppler_hz: SPEED_M_PER_S / 299_792_458.0 * self.center_hz,
+            doppler_hz: self.speed_km_per_h / 3.6 / 299_792_458.0 * self.center_hz,
             phase_noise: format!("{oscillators}@{}", self.center_hz).parse().ok(),
             seed,
             ..ChannelSettings::default()
@@ -110,7 +118,7 @@ impl Conditions {
         })
     }
 
-    /// The least SNR in dB at which each block decodes, to a fifth of a decibel, or infinity.
+    /// The least SNR in dB at which each block decodes, to 0.05 dB, or infinity.
     pub(super) fn thresholds_db(&self, trials: &Trials, schemes: &[Scheme]) -> Vec<Vec<f64>> {
         self.each(trials, schemes, |decodes, dither| {
             let top_db = TOP_SNR_DB - dither * SEARCHED_DB / f64::from(1 << HALVINGS);

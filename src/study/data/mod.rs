@@ -78,19 +78,23 @@ impl Outcome {
         }
     }
 
-    /// How much less SNR it needs than `other`. It is not a number if neither meets the target.
-    fn gain_over(&self, name: impl Into<String>, other: &Self) -> Figure {
+    /// How much less SNR it needs than `other`. If neither meets the target, by how many
+    /// percentage points it fails less often at the highest SNR.
+    fn gain_over(&self, name: &str, other: &Self) -> Figure {
         let pairs = self.thresholds_db.iter().zip(&other.thresholds_db);
+        if [self, other].iter().all(|it| it.needed_db().value.is_infinite()) {
+            let percent = |db: &f64| 100.0 * f64::from(db.is_infinite());
+            let fewer = pairs.map(|(ours, theirs)| percent(theirs) - percent(ours));
+            return Figure::new(format!("{name}, in the floor"), "%", Estimate::mean(fewer));
+        }
         let pairs = Vec::from_iter(
             pairs.map(|(ours, theirs)| [ours, theirs].map(|db| 10_f64.powf(db / 10.0))),
         );
         let needed = |all: Vec<f64>| Estimate::quantile(all, 1.0 - TARGET).value;
-        let neither = [self, other].iter().all(|it| it.needed_db().value.is_infinite());
         Figure::new(
             name,
             "dB",
-            Estimate::ratio(&pairs, needed)
-                .falling(|ratio| if neither { f64::NAN } else { -10.0 * ratio.log10() }),
+            Estimate::ratio(&pairs, needed).falling(|ratio| -10.0 * ratio.log10()),
         )
     }
 
