@@ -149,7 +149,7 @@ proptest! {
         with_damaged_copy("hw-profiles", which, &edits, |path| {
             let Ok(profile) = Profile::find(path) else { return };
             let Ok(rate) = profile.lowest_rate(10e6, 1) else { return };
-            let request = RadioRequest { transmit: true, ..RadioRequest::new(rate, 2e9) };
+            let request = RadioRequest { tx_channels: 1, ..RadioRequest::new(rate, 2e9) };
             let opened = Radio::open(&profile, &"driver=nrping_file".parse().unwrap(), &request);
             assert!(opened.ok().is_none_or(|radio| radio.identity().rate.hz() >= 10e6));
         });

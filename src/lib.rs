@@ -15,6 +15,7 @@ mod dsp;
 mod fuzz;
 mod iq;
 mod lpp;
+mod lte;
 mod nr;
 mod peer;
 mod pipeline;
@@ -34,14 +35,15 @@ mod outside_data;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use dsp::{BadSampleRate, SamplePosition, SampleRate};
+pub use lte::Duplex;
 pub use num_complex::Complex32;
 pub use plan::{Plan, PlanError};
 #[cfg(feature = "soapy")]
 #[doc(hidden)]
 pub use radio::register_file_driver;
 pub use rx::{
-    DataMeasurement, Event, MibReport, Miss, Path, PilotMeasurement, PlannedArrival,
-    PrachMeasurement, PrsMeasurement, Receiver, ReceiverError, ReceiverSettings, ScanError,
-    ScanSettings, Scanner, Source, SsbMeasurement, Synchronization,
+    DataMeasurement, Event, LteMeasurement, MibReport, Miss, Path, PilotMeasurement,
+    PlannedArrival, PrachMeasurement, PrsMeasurement, Receiver, ReceiverError, ReceiverSettings,
+    ScanError, ScanSettings, Scanner, Source, SsbMeasurement, Synchronization,
 };
 pub use tx::{Transmitter, TransmitterError, TransmitterSettings};

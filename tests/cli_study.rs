@@ -6,7 +6,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-const STUDIES: [&str; 12] = [
+const STUDIES: [&str; 13] = [
     "toa",
     "multipath",
     "prach",
@@ -19,6 +19,7 @@ const STUDIES: [&str; 12] = [
     "block-ptrs",
     "dfts-ptrs",
     "dmrs-bundling",
+    "costas",
 ];
 const QUICK: &str = "toa --only a1 --trials 20";
 

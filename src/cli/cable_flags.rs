@@ -33,7 +33,7 @@ impl GainFlags {
     pub(super) fn request(&self, rate: SampleRate, center_hz: f64) -> RadioRequest {
         let Self { tx_gain_db, rx_gain_db } = *self;
         RadioRequest {
-            transmit: true,
+            tx_channels: 1,
             tx_gain_db,
             rx_gain_db,
             ..RadioRequest::new(rate, center_hz)

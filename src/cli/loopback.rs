@@ -178,13 +178,16 @@ impl Loopback {
             ));
         }
         let scale = self.scale.or(1);
-        let played =
-            self.rate.map_or_else(|| scale.radio_rate(&plan, &profile, center_hz, 1), Ok)?;
+        let played = self
+            .rate
+            .map_or_else(|| scale.radio_rate(&plan, &profile, center_hz, plan.antennas()), Ok)?;
         let (rate, slowness) = (scale.nominal(played)?, f64::from(scale.0));
         let transmitter = self.transmitter(&plan, rate)?;
         let talker = self.listen.talker(&plan, &self.sending(rate), 0.0)?;
         scale.refuse_if(talker.is_some(), "--lbt")?;
-        let air = self.radio.open(&profile, self.gains.request(played, center_hz), false, force)?;
+        let request =
+            RadioRequest { tx_channels: plan.antennas(), ..self.gains.request(played, center_hz) };
+        let air = self.radio.open(&profile, request, false, force)?;
         let (own_delay_ns, cable_ns) = (calibration_ns(&air)?, self.cable.delay_ns());
         let unknown_ns = if own_delay_ns.is_some() { 0.0 } else { longest_own_delay_ns(played) };
         let latest_ns = (unknown_ns + cable_ns.unwrap_or(0.0) + CABLE_MARGIN_NS) / slowness;
@@ -261,7 +264,7 @@ impl Loopback {
         }
         let request = RadioRequest {
             rx_channels: channel.antennas,
-            transmit: true,
+            tx_channels: plan.antennas(),
             ..RadioRequest::new(rate, plan.center_hz())
         };
         let pace = if self.realtime { Pace::Wall } else { Pace::Lockstep };
@@ -305,6 +308,7 @@ fn frame_of(event: &Event, position: i64, rate: SampleRate) -> i64 {
         Event::Prach(prach) => prach.planned.sfn,
         Event::Data(data) => data.planned.sfn,
         Event::Miss(miss) => miss.sfn,
+        Event::Lte(_) => 0,
     };
     let latest = (position as f64 / rate.hz() / FRAME_S) as i64 + EARLY_FRAMES;
     latest - (latest - i64::from(sfn)).rem_euclid(SFN_COUNT)

@@ -147,6 +147,7 @@ fn describe(plan: &Plan) -> String {
         (pilots(PilotKind::Srs), "SRS"),
         (plan.prach_entries().len(), "PRACH"),
         (plan.data_entries().len(), "data"),
+        (plan.lte_cells().len(), "LTE"),
     ];
     let present = counts.into_iter().filter(|&(count, _)| count > 0);
     let parts: Vec<_> = present.map(|(count, signal)| format!("{count} {signal}")).collect();

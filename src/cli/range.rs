@@ -262,7 +262,10 @@ impl Range {
             digest.update(format!("{:?}", (beam.pci, beam.band, &beam.timetable)));
         }
         for pilot in plan.pilots().iter().filter(|pilot| ours(pilot.trp)) {
-            digest.update(format!("{:?}", (&pilot.mapping, pilot.band, &pilot.timetable)));
+            digest.update(format!(
+                "{:?}",
+                (&pilot.mapping, &pilot.lte, pilot.band, &pilot.timetable)
+            ));
         }
         let (center_hz, digest) = (plan.center_hz(), hex::encode(&digest.finalize()[..8]));
         let terms = Terms { center_hz, anchor_trp: anchor, rover_trp: rover, digest };

@@ -19,7 +19,7 @@ use crate::nr::ssb;
 use crate::pipeline::{self, Air, Fault, Input, Intake, Session};
 use crate::radio::RadioError;
 use crate::report::{Report, counted, megahertz};
-use crate::rx::{ScanError, ScanSettings, Scanner};
+use crate::rx::{CellSearch, ScanError, ScanSettings};
 
 /// Holds a whole burst of the 20 ms period that a phone assumes (TS 38.213 4.1).
 const DWELL_FRAMES: i64 = 3;
@@ -32,16 +32,19 @@ const FLAT_SHARE: f64 = 0.8;
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(super) struct Scan {
+    /// Look for LTE cells instead, at the centre of the samples or at --offset-hz
+    #[arg(long, conflicts_with_all = ["scs_khz", "raster_only", "band", "ssb_case", "shared_spectrum", "ssb_pattern"])]
+    lte: bool,
     /// Try only this subcarrier spacing: 15, 30, 120, 240, 480 or 960 [default: each that fits the rate]
     #[arg(long, value_name = "N", value_parser = spacing_khz)]
     scs_khz: Option<u32>,
-    /// Look only for an SSB whose centre lies this far above that of the samples
+    /// Look only for an SSB or an LTE cell whose centre lies this far above that of the samples
     #[arg(long, value_name = "HZ", value_parser = flags::number(-1e10..=1e10), conflicts_with = "band")]
     offset_hz: Option<f64>,
     /// Look only on the synchronisation raster; the centre frequency must be known
     #[arg(long)]
     raster_only: bool,
-    /// The largest frequency error, in parts per million
+    /// The largest frequency error, in parts per million [default: 20; with --lte, 150 kHz]
     #[arg(long, value_name = "N", value_parser = flags::number(0.0..=1000.0))]
     ppm: Option<f64>,
     /// Stop after N frames of 10 ms; 0 never stops. With --band: frames at each tuning [default: 3], and 0 sweeps again and again
@@ -83,6 +86,7 @@ const EXAMPLES: &str = "\
 Examples:
   nrping scan capture.sigmf-meta
   nrping scan capture.bin --rate 19.5e6 --datatype ci8 --scs-khz 30 --offset-hz -1.2e6
+  nrping scan --lte capture.sigmf-meta
   nrping scan --radio b210 --band n78
   nrping scan --radio b210 --center 3.6e9 --clock-source gpsdo --distance-m 450 --csv cells.csv";
 
@@ -118,10 +122,10 @@ impl Scan {
         let rate = scale.nominal(format.rate)?;
         let timing = scaled(self.field.of_recording(&reader, self.sync.is_some())?, scale);
         let settings = self.settings(rate, scale, format.center_hz, format.antennas);
-        let scanner = match Scanner::new(&settings) {
+        let scanner = match CellSearch::new(&settings) {
             Ok(scanner) => Some(scanner),
-            // The recording is valid, and the answer is that it holds no SSB.
-            Err(error @ ScanError::RateTooLow { .. }) => {
+            // The recording is valid, and the answer is that it holds no cell.
+            Err(error @ (ScanError::RateTooLow { .. } | ScanError::RateTooLowForLte { .. })) => {
                 tracing::warn!("{name}: {error}");
                 None
             }
@@ -137,6 +141,7 @@ impl Scan {
             center_hz: format.center_hz,
             total_samples: reader.end_sample().map(|end| end.min(samples)),
             timing,
+            seeks_lte: self.lte,
             ..Report::new("scan", heading, rate, common.json)
         };
         let report = self.csv.add_to(report, &name.to_string())?;
@@ -189,7 +194,7 @@ impl Scan {
             )));
         };
         let settings = self.settings(rate, scale, Some(first_hz), antennas);
-        let scanner = Scanner::new(&settings).map_err(Failure::usage)?;
+        let scanner = CellSearch::new(&settings).map_err(Failure::usage)?;
         let request = self.input.request(played, first_hz);
         self.input.check_record(common.force)?;
         self.csv.check(common.force, &[])?;
@@ -201,6 +206,7 @@ impl Scan {
         let report = Report {
             center_hz: Some(first_hz),
             timing,
+            seeks_lte: self.lte,
             ..Report::new("scan", heading, rate, common.json)
         };
         let (threads, frames) = (common.threads(), self.frames);
@@ -241,6 +247,7 @@ impl Scan {
             raster_only,
             max_ppm,
             time_scale: scale.0,
+            is_for_lte: self.lte,
             shared_spectrum,
             case,
             pattern,
@@ -278,7 +285,7 @@ impl Sweep {
             }
             tracing::info!("scanning around {}", megahertz(center_hz));
             self.settings.center_hz = Some(center_hz);
-            let scanner = Scanner::new(&self.settings)?;
+            let scanner = CellSearch::new(&self.settings)?;
             air.stream(session, self.dwell_samples, None, |input| {
                 intake.feed_radio(session, input, self.settings.rate, center_hz, |input| {
                     pipeline::scan(session, input, scanner, self.settings.clone(), self.threads)

@@ -91,8 +91,12 @@ impl Tx {
         let transmitter = self.transmitter(plan, rate)?;
         let samples = flags::samples_of(self.frames.unwrap_or(plan.period_frames().into()), rate);
         let datatype = self.datatype.unwrap_or(Datatype::CF32_LE);
-        let format =
-            Format { rate: played, datatype, center_hz: Some(plan.center_hz()), antennas: 1 };
+        let format = Format {
+            rate: played,
+            datatype,
+            center_hz: Some(plan.center_hz()),
+            antennas: transmitter.antennas(),
+        };
         let (mut writer, out): (_, Box<dyn Write + Send>) = if path != Path::new("-") {
             let about = format!("{}, from SFN 0, slot 0", self.describe(plan));
             (Writer::create(path, format, &about, common.force)?, Box::new(stdout()))
@@ -114,15 +118,16 @@ impl Tx {
         let (profile, center_hz) = (self.radio.profile()?, plan.center_hz());
         let scale = self.scale.or(1);
         scale.refuse_if(self.sync == Some(Sync::Pps), "--sync pps")?;
-        let played =
-            self.rate.map_or_else(|| scale.radio_rate(plan, &profile, center_hz, 1), Ok)?;
+        let played = self
+            .rate
+            .map_or_else(|| scale.radio_rate(plan, &profile, center_hz, plan.antennas()), Ok)?;
         let rate = scale.nominal(played)?;
         let transmitter = self.transmitter(plan, rate)?;
         let talker = self.listen.talker(plan, &self.settings(rate), 0.0)?;
         scale.refuse_if(talker.is_some(), "--lbt")?;
         let samples = flags::samples_of(self.frames.unwrap_or(0), rate);
         let request = RadioRequest {
-            transmit: true,
+            tx_channels: transmitter.antennas(),
             tx_gain_db: self.tx_gain_db,
             ..RadioRequest::new(played, center_hz)
         };

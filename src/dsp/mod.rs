@@ -1,6 +1,7 @@
 //! Signal processing that knows nothing of 3GPP.
 
 mod clock;
+mod comb;
 pub(crate) mod convert;
 pub(crate) mod dc;
 pub(crate) mod demodulate;
@@ -18,6 +19,7 @@ pub(crate) mod testing;
 pub(crate) mod vector;
 
 pub use clock::{BadSampleRate, SamplePosition, SampleRate};
+pub(crate) use comb::Comb;
 
 /// Most receive antennas, in a recording, a radio or an estimator.
 pub(crate) const MAX_ANTENNAS: usize = 4;

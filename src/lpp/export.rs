@@ -14,6 +14,12 @@ pub(crate) fn export(plan: &Plan) -> Result<Vec<u8>, String> {
             plan.layers().len()
         ));
     }
+    if plan.all_prs().any(|pilot| pilot.lte.is_some()) {
+        return Err(
+            "NR assistance data cannot describe an [[lte]] cell: export a plan without those"
+                .into(),
+        );
+    }
     let reference = &plan.measure().reference;
     let mut cells = Vec::<Vec<&SsbBeam>>::new();
     for beam in plan.all_ssb_beams() {

@@ -124,6 +124,11 @@ impl Numerology {
         (spacing == Spacing::Khz60).then_some(Self { spacing, extended_cp: true })
     }
 
+    /// LTE has NR's symbols of 15 kHz, and an extended prefix there too.
+    pub(crate) fn lte(extended_cp: bool) -> Self {
+        Self { spacing: Spacing::Khz15, extended_cp }
+    }
+
     pub(crate) fn spacing(self) -> Spacing {
         self.spacing
     }

@@ -215,7 +215,7 @@ fn start_sending<'scope>(
     is_over: impl Fn() -> bool + Copy + Send + 'scope,
 ) -> Result<(), Fault> {
     stream.activate(first)?;
-    let (mut filler, user) = transmit::burst_ring();
+    let (mut filler, user) = transmit::burst_ring(stream.channels());
     let Sending { transmitter, samples, follow, talker, .. } = sending;
     let span = first - clock.origin..first - clock.origin + samples;
     session.spawn(scope, "modulate", move || {

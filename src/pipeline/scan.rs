@@ -13,7 +13,7 @@ use super::{Fault, Message, Session};
 use crate::dsp::MAX_ANTENNAS;
 use crate::dsp::dc::{self, DcMeter};
 use crate::iq::Stretch;
-use crate::rx::{Event, ScanSettings, Scanner, SsbMeasurement};
+use crate::rx::{CellSearch, Event, ScanSettings};
 
 /// A stretch to search, with a margin on both sides as far as the input has one.
 #[derive(Default)]
@@ -22,7 +22,7 @@ struct Piece {
     antennas: [Vec<Complex32>; MAX_ANTENNAS],
     /// The blocks that start here belong to this piece.
     owned: Range<i64>,
-    found: Vec<SsbMeasurement>,
+    found: Vec<Event>,
 }
 
 impl Piece {
@@ -41,7 +41,7 @@ impl Piece {
 }
 
 /// A piece, the search for its tuning, and where to leave it once it has been searched.
-type Task = (Piece, Arc<Scanner>, Sender<Piece>);
+type Task = (Piece, Arc<CellSearch>, Sender<Piece>);
 
 /// What is to be reported next.
 #[allow(clippy::large_enum_variant, reason = "only a few exist at a time")]
@@ -53,7 +53,7 @@ enum Turn {
 /// Cuts the input into pieces. Only a fixed number of them exist, which bounds the memory.
 struct Cutter {
     settings: ScanSettings,
-    scanner: Arc<Scanner>,
+    scanner: Arc<CellSearch>,
     piece_samples: i64,
     margin: i64,
     filling: Piece,
@@ -88,7 +88,7 @@ impl Cutter {
     fn begin(&mut self, stretch: Stretch) -> Result<(), Fault> {
         if let Some(center_hz) = stretch.center_hz {
             if self.settings.center_hz.replace(center_hz) != Some(center_hz) {
-                self.scanner = Scanner::new(&self.settings)?.into();
+                self.scanner = CellSearch::new(&self.settings)?.into();
             }
             self.tell(Message::Tuned { center_hz })?;
         }
@@ -124,12 +124,12 @@ impl Cutter {
     }
 }
 
-/// Reports every SSB in `input`, in time order, with `threads` workers. `scanner` was made from
+/// Reports every SSB or LTE frame in `input`, in time order, with `threads` workers. `scanner` was made from
 /// `settings`, and others are made if the input retunes.
 pub(crate) fn scan(
     session: &Session,
     input: &mut Input,
-    scanner: Scanner,
+    scanner: CellSearch,
     settings: ScanSettings,
     threads: usize,
 ) -> Result<(), Fault> {
@@ -145,8 +145,7 @@ pub(crate) fn scan(
         drop(to_search);
         session.spawn(scope, "order", move || report(session, &to_report, &give_back))?;
 
-        let (piece_samples, margin) =
-            (scanner.piece_samples() as i64, scanner.margin_samples() as i64);
+        let [piece_samples, margin] = scanner.piece_and_margin_samples().map(|it| it as i64);
         let filling = Piece { first_sample: i64::MIN, ..Piece::default() };
         let scanner = Arc::new(scanner);
         let mut cutter =
@@ -163,10 +162,10 @@ pub(crate) fn scan(
 
 fn search(tasks: &Receiver<Task>, mut dc_meter: DcMeter) -> Result<(), Fault> {
     // A short input leaves most workers idle, and those need no buffers.
-    let mut own: Option<(Arc<Scanner>, Scanner)> = None;
+    let mut own: Option<(Arc<CellSearch>, CellSearch)> = None;
     for (mut piece, model, result) in tasks {
         own.take_if(|(copied, _)| !Arc::ptr_eq(copied, &model));
-        let (_, scanner) = own.get_or_insert_with(|| (model.clone(), Scanner::clone(&model)));
+        let (_, scanner) = own.get_or_insert_with(|| (model.clone(), CellSearch::clone(&model)));
         for samples in &mut piece.antennas {
             let offset = dc_meter.measure(samples).filter(|&offset| offset != Complex32::ZERO);
             offset.into_iter().for_each(|offset| dc::subtract(offset, samples));
@@ -184,15 +183,15 @@ fn report(
     give_back: &Sender<Piece>,
 ) -> Result<(), Fault> {
     // A block on a border can come from the pieces on both sides.
-    let mut previous: Vec<SsbMeasurement> = Vec::new();
+    let mut previous: Vec<Event> = Vec::new();
     for turn in turns {
         match turn {
             Turn::Message(message) => session.send(message),
             Turn::Piece(searched) => {
                 let mut piece = searched.recv().map_err(|_| Fault::Panicked)?;
                 for block in &piece.found {
-                    if !previous.iter().any(|earlier| earlier.is_same_block(block)) {
-                        session.send(Message::Event(Event::Ssb(block.clone())));
+                    if !previous.iter().any(|earlier| CellSearch::is_same(earlier, block)) {
+                        session.send(Message::Event(block.clone()));
                     }
                 }
                 previous = std::mem::take(&mut piece.found);

@@ -68,9 +68,9 @@ impl Sender<'_> {
     }
 
     fn write(&mut self, block: &Block, is_over: impl Fn() -> bool) -> Result<(), RadioError> {
-        let (mut rest, end) = (block.antennas()[0], self.clock.origin + block.span.end);
-        while !rest.is_empty() && !is_over() {
-            let first = end - rest.len() as i64;
+        let (mut rest, end) = (block.antennas(), self.clock.origin + block.span.end);
+        while !rest[0].is_empty() && !is_over() {
+            let first = end - rest[0].len() as i64;
             if self.is_live() && first < self.reckoning.update(self.now(), Instant::now()) {
                 // Written now, some of it might go out at the wrong time.
                 if self.stream.abandon_burst()? {
@@ -80,12 +80,13 @@ impl Sender<'_> {
                 self.ledger.mark_newest_late();
                 break;
             }
-            let taken = self.stream.write(first, rest, block.ends_burst, WRITE_TIMEOUT)?;
-            rest = &rest[taken..];
+            let taken = self.stream.write(first, &rest, block.ends_burst, WRITE_TIMEOUT)?;
+            rest.iter_mut().for_each(|it| *it = &it[taken..]);
             if taken == 0 {
                 self.poll()?;
             } else {
-                self.ledger.add(first..first + taken as i64, block.ends_burst && rest.is_empty());
+                self.ledger
+                    .add(first..first + taken as i64, block.ends_burst && rest[0].is_empty());
             }
         }
         Ok(())

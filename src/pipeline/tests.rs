@@ -103,7 +103,7 @@ fn the_running_sample_path_does_not_allocate() {
     };
     let args = FileRadioSettings { channel, pace: Pace::Lockstep, ..Default::default() }.to_args();
     let request = RadioRequest {
-        transmit: true,
+        tx_channels: 1,
         rx_channels: 2,
         ..RadioRequest::new(rate, plan.center_hz())
     };
@@ -122,7 +122,8 @@ fn the_running_sample_path_does_not_allocate() {
         transmitter.render(first_sample, &mut sent);
         let mut done = 0;
         while done < sent.len() {
-            done += tx.write(first_sample + done as i64, &sent[done..], false, patience).unwrap();
+            done +=
+                tx.write(first_sample + done as i64, &[&sent[done..]], false, patience).unwrap();
         }
         let mut block = filler.try_take().unwrap();
         let Ok(Received::Samples { first_sample, len, .. }) =

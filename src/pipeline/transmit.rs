@@ -21,7 +21,7 @@ pub(crate) fn record(
     samples: i64,
 ) -> Result<(), Fault> {
     let (mut block, mut bursts) =
-        (Block::new(1, BLOCK_SAMPLES), Bursts::new(transmitter, 0..samples));
+        (Block::new(transmitter.antennas(), BLOCK_SAMPLES), Bursts::new(transmitter, 0..samples));
     let mut written = 0;
     while written < samples && !session.is_stopped() {
         let silence = (bursts.next_sample().unwrap_or(samples) - written).min(SILENCE_SAMPLES);
@@ -84,7 +84,7 @@ impl Bursts {
     fn render(&mut self, block: &mut Block) {
         let Range { start, end } = self.stretch;
         block.span = start..end.min(start + BLOCK_SAMPLES as i64);
-        self.transmitter.render(start, block.room(0..block.len())[0]);
+        self.transmitter.render_antennas(start, &mut block.room(0..block.len()));
         self.stretch.start = block.span.end;
         if self.stretch.is_empty() {
             self.skip_to(end);
@@ -93,8 +93,8 @@ impl Bursts {
     }
 }
 
-pub(super) fn burst_ring() -> (RingEnd, RingEnd) {
-    ring(BLOCKS, 1, BLOCK_SAMPLES)
+pub(super) fn burst_ring(antennas: usize) -> (RingEnd, RingEnd) {
+    ring(BLOCKS, antennas, BLOCK_SAMPLES)
 }
 
 /// What the two transmitting threads know of the radio's time.

@@ -25,10 +25,8 @@ pub(crate) struct Carrier {
 
 impl Carrier {
     pub(super) fn read(section: &Section) -> Result<Self, PlanError> {
-        let advice = "use a frequency in Hz from 0 to 1e12, such as 3.5e9";
-        let center_hz = section
-            .number_where("center_hz", |hz| (0.0..=1e12).contains(&hz), advice)?
-            .ok_or_else(|| section.missing("center_hz", "3.5e9"))?;
+        let center_hz =
+            section.frequency("center_hz")?.ok_or_else(|| section.missing("center_hz", "3.5e9"))?;
         let spacing = section
             .listed("scs_khz", &Spacing::ALL.map(Spacing::khz), "")?
             .and_then(Spacing::from_khz)

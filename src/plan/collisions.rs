@@ -6,7 +6,7 @@
 use super::section::{Located, Section};
 use super::ssb::Burst;
 use super::timetable::Timetable;
-use super::{DataEntry, Pilot, PlanError, PrachEntry};
+use super::{Band, Carrier, DataEntry, LteCell, Pilot, PlanError, PrachEntry};
 use crate::nr::pilot::PilotKind;
 use crate::nr::tc_to_seconds;
 
@@ -76,6 +76,10 @@ fn among_pilots(pilots: &[Located<Pilot>]) -> Result<(), PlanError> {
         let (ours, theirs) = (&resource.value, &earlier.value);
         let id = ours.mapping.sequence_id;
         if ours.trp == theirs.trp && share_elements(ours, theirs) {
+            if ours.lte.is_some() {
+                let advice = "change prs_index, or give the cell a trp of its own";
+                return Err(collision(&resource.section, &earlier.section, "with its PRS", advice));
+            }
             let when = format!(
                 "at slot_offset = {} of period_slots = {}",
                 ours.slots.offset(),
@@ -88,7 +92,7 @@ fn among_pilots(pilots: &[Located<Pilot>]) -> Result<(), PlanError> {
             return Err(collision(&resource.section, &earlier.section, &when, &advice));
         }
         if ours.mapping.family() == theirs.mapping.family()
-            && ours.mapping.comb == theirs.mapping.comb
+            && (ours.stride(), ours.lte.is_some()) == (theirs.stride(), theirs.lte.is_some())
             && share_elements(ours, theirs)
         {
             let modulo = if ours.kind() == PilotKind::Srs { ", modulo 30," } else { "" };
@@ -108,8 +112,8 @@ fn among_pilots(pilots: &[Located<Pilot>]) -> Result<(), PlanError> {
 fn cell_against_pilots(cell: &Located<Burst>, pilots: &[Located<Pilot>]) -> Result<(), PlanError> {
     let burst = &cell.value;
     let mut overlapped = None;
-    for resource in pilots.iter().filter(|resource| resource.value.band.overlaps(burst.shared.band))
-    {
+    let is_near = |pilot: &Pilot| pilot.lte.is_none() && pilot.band.overlaps(burst.shared.band);
+    for resource in pilots.iter().filter(|resource| is_near(&resource.value)) {
         let (trp, slot_offset) = (resource.value.trp, resource.value.slots.set_offset);
         let (is_prs, same_trp) =
             (resource.value.kind() == PilotKind::Prs, burst.shared.trp == Some(trp));
@@ -207,7 +211,7 @@ fn data_against_others(
     fn check<T>(
         entry: &Located<DataEntry>,
         other: &Section,
-        band: super::Band,
+        band: Band,
         timetable: &Timetable<T>,
     ) -> Result<(), PlanError> {
         match band
@@ -240,4 +244,45 @@ fn data_against_others(
             .filter_map(|beam| beam.companions())
             .try_for_each(|it| check(entry, &cell.section, it.band, &it.timetable))
     })
+}
+
+type Others<'a> = (
+    &'a [Located<'a, Burst>],
+    &'a [Located<'a, Pilot>],
+    &'a [Located<'a, PrachEntry>],
+    &'a [Located<'a, DataEntry>],
+);
+
+/// NR may share an LTE cell's band, but nothing is rate-matched around its signals.
+pub(super) fn lte_against_others(
+    cell: &Located<LteCell>,
+    carrier: &Carrier,
+    (cells, pilots, prach, data): Others,
+) -> Result<(), PlanError> {
+    let (band, ours) = (cell.value.band(carrier), &cell.value.timetable);
+    for entry in data.iter().filter(|it| it.value.band.overlaps(band)) {
+        if let Some(when) = meeting(&entry.value.timetable, ours) {
+            return Err(collision(
+                &entry.section,
+                &cell.section,
+                &when,
+                "change its resource blocks",
+            ));
+        }
+    }
+    let with_cells = (cells.iter().filter(|it| it.value.shared.band.overlaps(band)))
+        .filter_map(|it| Some((it.section, meeting(&it.value.timetable, ours)?)));
+    let with_pilots =
+        (pilots.iter().filter(|it| it.value.lte.is_none() && it.value.band.overlaps(band)))
+            .filter_map(|it| Some((it.section, meeting(&it.value.timetable, ours)?)));
+    let with_prach = (prach.iter().filter(|it| it.value.band().overlaps(band)))
+        .filter_map(|it| Some((it.section, meeting(&it.value.timetable, ours)?)));
+    if let Some((other, when)) = with_cells.chain(with_pilots).chain(with_prach).next() {
+        let problem = format!(
+            "lies in the band of {}, {when}: that cell's PSS, SSS and CRS may disturb it",
+            cell.section.name()
+        );
+        other.warn(|| other.error(problem));
+    }
+    Ok(())
 }

@@ -68,9 +68,7 @@ impl Layer {
             true => read_prefix(section, spacing)?,
             false => carrier.numerology,
         };
-        let advice = "use a frequency in Hz from 0 to 1e12, such as 3.45e9";
-        let stated_hz =
-            section.number_where("point_a_hz", |hz| (0.0..=1e12).contains(&hz), advice)?;
+        let stated_hz = section.frequency("point_a_hz")?;
         let arfcn = section.integer("point_a_arfcn", 0..=raster::MAX_ARFCN)?;
         if stated_hz.is_some() && arfcn.is_some() {
             return Err(
@@ -117,7 +115,8 @@ pub(super) fn assign(
     let same_set = |a: &Located<Pilot>, b: &Located<Pilot>| {
         (a.value.kind(), a.value.trp, a.value.set) == (b.value.kind(), b.value.trp, b.value.set)
     };
-    for set in pilots.chunk_by_mut(same_set).filter(|set| set[0].value.kind() == PilotKind::Prs) {
+    let is_nr_prs = |pilot: &Pilot| pilot.kind() == PilotKind::Prs && pilot.lte.is_none();
+    for set in pilots.chunk_by_mut(same_set).filter(|set| is_nr_prs(&set[0].value)) {
         let (section, trp, layer) = (set[0].section, set[0].value.trp, Layer::of(&set[0].value));
         let is_full = |sets: &BTreeMap<u8, usize>| sets.get(&trp) == Some(&MAX_SETS_PER_TRP);
         let too_many_sets =
@@ -157,8 +156,24 @@ pub(super) fn assign(
         Some(index) => Err(stated[index].section.error(format!(
             "has no resource set{PRS_CLAUSE}: give a [[prs]] layer = {index}, or take this table out"
         ))),
-        None => Ok(layers.into_iter().map(|(layer, _)| layer).collect()),
+        None => Ok(with_lte(layers.into_iter().map(|(layer, _)| layer).collect(), pilots)),
     }
+}
+
+/// Adds a layer for each centre, width and prefix that LTE PRS have.
+fn with_lte(mut layers: Vec<Layer>, pilots: &mut [Located<Pilot>]) -> Vec<Layer> {
+    let of_nr = layers.len();
+    for pilot in pilots.iter_mut().map(|it| &mut it.value).filter(|it| it.lte.is_some()) {
+        let layer = Layer {
+            grid: Grid { point_a_hz: pilot.band.lowest_hz, ..pilot.grid() },
+            ..Layer::of(pilot)
+        };
+        if !layers[of_nr..].contains(&layer) {
+            layers.push(layer);
+        }
+        pilot.layer = layers.iter().rposition(|it| *it == layer).unwrap_or(0);
+    }
+    layers
 }
 
 impl Plan {
@@ -183,6 +198,11 @@ impl Plan {
         plan.pilots.retain(|pilot| pilot.layer == index);
         plan.pilots.iter_mut().for_each(|pilot| pilot.shift(shift_hz));
         plan.layers.iter_mut().for_each(|layer| layer.grid.point_a_hz += shift_hz);
+        plan.lte.retain(|cell| {
+            cell.center_hz == carrier.center_hz
+                && cell.prbs <= layer.prbs
+                && plan.pilots.iter().any(|it| it.trp == cell.trp && it.lte.is_some())
+        });
         plan.ssb.append(&mut plan.distant_ssb);
         plan.ssb.iter_mut().for_each(|beam| beam.move_to(&carrier, shift_hz));
         plan.ssb.retain(|beam| carrier.holds(beam.band));

@@ -10,6 +10,7 @@ mod coreset;
 mod data;
 mod error;
 mod layer;
+mod lte;
 mod measure;
 mod occupancy;
 mod pilot;
@@ -35,9 +36,10 @@ pub(crate) use data::{DataEntry, Reception, Tracking};
 pub use error::PlanError;
 pub(crate) use error::alternatives;
 pub(crate) use layer::{Grid, Layer, MAX_LAYERS, by_grid};
+pub(crate) use lte::LteCell;
 pub(crate) use measure::Measure;
 pub(crate) use occupancy::{Occupancy, Signal};
-pub(crate) use pilot::{Pilot, PilotOccasion, Qcl, QclType};
+pub(crate) use pilot::{Part, Pilot, PilotOccasion, Qcl, QclType};
 pub(crate) use prach::{PrachEntry, PrachOccasion};
 pub(crate) use search::{ExpectedRstd, Search};
 pub(crate) use selection::Buffering;
@@ -53,13 +55,14 @@ use section::{Document, Section};
 
 const KEYS: &[&str] = &[
     "carrier", "ssb", "prs", "trs", "srs", "prach", "layer", "trp", "coreset", "measure", "origin",
-    "receiver", "data",
+    "receiver", "data", "lte",
 ];
 const MAX_SSB_TABLES: usize = 256;
 const MAX_PRACH_TABLES: usize = 64;
 const MAX_DATA_TABLES: usize = 16;
 
-/// What is on the air: one carrier and its SSB, PRS, TRS, SRS, PRACH and data. A plan that exists is valid.
+/// What is on the air: one carrier and its SSB, PRS, TRS, SRS, PRACH, data and LTE cells. A plan
+/// that exists is valid.
 ///
 /// ```
 /// let plan = nrping::Plan::from_toml(
@@ -77,6 +80,8 @@ pub struct Plan {
     pilots: Vec<Pilot>,
     prach: Vec<PrachEntry>,
     data: Vec<DataEntry>,
+    /// Those that send PSS, SSS and CRS. Their PRS are among the pilots.
+    lte: Vec<LteCell>,
     /// What lies off the carrier.
     distant_ssb: Vec<SsbBeam>,
     distant_pilots: Vec<Pilot>,
@@ -136,6 +141,7 @@ impl Plan {
             coresets: &coresets,
         };
         let mut pilots = pilot::read_all(&root, &around)?;
+        let lte = lte::read_all(&root, &carrier, &trps, &mut pilots)?;
         let prach = root.read_each("prach", &prach::TABLE, MAX_PRACH_TABLES, |section| {
             PrachEntry::read(section, &carrier)
         })?;
@@ -144,11 +150,14 @@ impl Plan {
         })?;
         if cells.is_empty() && pilots.is_empty() && prach.is_empty() && data.is_empty() {
             return Err(
-                root.error("the plan has no signal: add an [[ssb]], [[prs]], [[trs]], [[srs]], [[prach]] or [[data]] table")
+                root.error("the plan has no signal: add an [[ssb]], [[prs]], [[trs]], [[srs]], [[prach]], [[data]] or [[lte]] table")
             );
         }
         ssb::adopt_lone_cell(&mut cells, &pilots);
         collisions::check(&cells, &pilots, &prach, &data)?;
+        lte.iter().try_for_each(|it| {
+            collisions::lte_against_others(it, &carrier, (&cells, &pilots, &prach, &data))
+        })?;
 
         let placing = (trp_tables.iter().map(|trp| (trp.value.id, trp.section))).chain(
             pilots
@@ -168,6 +177,7 @@ impl Plan {
             pilots,
             prach: prach.into_iter().map(|entry| entry.value).collect(),
             data: data.into_iter().map(|entry| entry.value).collect(),
+            lte: lte.into_iter().map(|cell| cell.value).collect(),
             distant_ssb: Vec::new(),
             distant_pilots: Vec::new(),
             layers,
@@ -177,8 +187,10 @@ impl Plan {
         };
         plan.follow_expected_rstds();
         plan.distant_ssb = plan.ssb.extract_if(.., |beam| !carrier.holds(beam.band)).collect();
-        plan.distant_pilots =
-            plan.pilots.extract_if(.., |pilot| !carrier.holds(pilot.band)).collect();
+        plan.distant_pilots = plan
+            .pilots
+            .extract_if(.., |pilot| pilot.lte.is_none() && !carrier.holds(pilot.band))
+            .collect();
         if plan.bands().next().is_none() {
             return Err(carrier_section
                 .error("holds none of the signals: move its center_hz, or raise its prbs"));
@@ -245,7 +257,7 @@ impl Plan {
         &self.ssb
     }
 
-    /// Every PRS resource on the carrier, then every TRS, then every SRS.
+    /// Every NR PRS resource on the carrier, then every TRS, every SRS and every LTE PRS.
     pub(crate) fn pilots(&self) -> &[Pilot] {
         &self.pilots
     }
@@ -290,6 +302,16 @@ impl Plan {
         &self.data
     }
 
+    pub(crate) fn lte_cells(&self) -> &[LteCell] {
+        &self.lte
+    }
+
+    /// The most that any TRP sends on.
+    pub(crate) fn antennas(&self) -> usize {
+        let of_prs = self.pilots.iter().filter_map(|pilot| Some(pilot.lte.as_ref()?.antenna + 1));
+        self.lte.iter().map(|cell| cell.antennas).chain(of_prs).max().unwrap_or(1)
+    }
+
     /// The TRPs that the plan names, in ascending order.
     pub(crate) fn trps(&self) -> Vec<u8> {
         let of_cells = self.ssb.iter().filter_map(|beam| beam.trp);
@@ -306,6 +328,7 @@ impl Plan {
         let mut plan = Self { prach: Vec::new(), data: Vec::new(), measure, ..self.clone() };
         plan.ssb.retain(|beam| beam.trp == Some(trp));
         plan.pilots.retain(|pilot| pilot.trp == trp);
+        plan.lte.retain(|cell| cell.trp == trp);
         (!plan.trps().is_empty()).then_some(plan)
     }
 
@@ -326,6 +349,7 @@ impl Plan {
             .chain(self.pilots.iter().map(|resource| resource.band))
             .chain(self.prach.iter().map(PrachEntry::band))
             .chain(self.data.iter().map(|entry| entry.band))
+            .chain(self.lte.iter().map(|cell| cell.band(&self.carrier)))
     }
 
     /// From the lowest to the highest subcarrier of all the signals.

@@ -34,6 +34,10 @@ pub(crate) enum Signal {
     Data {
         entry: usize,
     },
+    /// The PSS, SSS and CRS of an LTE cell.
+    Lte {
+        pci: u16,
+    },
 }
 
 impl fmt::Display for Signal {
@@ -48,6 +52,7 @@ impl fmt::Display for Signal {
             }
             Self::Prach { entry } => format!("prach entry {entry}"),
             Self::Data { entry } => format!("data entry {entry}"),
+            Self::Lte { pci } => format!("lte pci {pci}"),
         })
     }
 }
@@ -76,7 +81,7 @@ pub(crate) struct Occupancy {
 }
 
 impl Plan {
-    /// Every SSB beam, pilot, PRACH entry and data burst.
+    /// Every SSB beam, pilot, PRACH entry, data burst and LTE cell.
     pub(crate) fn occupancy(&self) -> Vec<Occupancy> {
         let ssb = self.all_ssb_beams().map(|beam| {
             let signal = Signal::Ssb { pci: beam.pci, ssb_index: beam.index };
@@ -105,7 +110,16 @@ impl Plan {
             let spectrum = (data.band, self.carrier.spacing().hz(), data.power_db);
             self.occupancy_of(Signal::Data { entry }, data.form(), spectrum, &data.timetable)
         });
-        ssb.chain(pilots).chain(prach).chain(data).collect()
+        let lte = self.lte.iter().map(|cell| {
+            let spectrum = (cell.band(&self.carrier), crate::lte::SPACING_HZ, cell.power_db);
+            self.occupancy_of(
+                Signal::Lte { pci: cell.cell.pci },
+                cell.form(),
+                spectrum,
+                &cell.timetable,
+            )
+        });
+        ssb.chain(lte).chain(pilots).chain(prach).chain(data).collect()
     }
 
     fn occupancy_of<T: Copy>(
@@ -171,6 +185,12 @@ fn ssb_form(beam: &SsbBeam, center_hz: f64) -> String {
 
 fn pilot_form(pilot: &Pilot, plan: &Plan) -> String {
     let (mapping, position_m) = (&pilot.mapping, plan.sites.trps.get(&pilot.trp));
+    let place =
+        position_m.map(|xyz| format!(", at {:?} m", xyz.map(|m| (m * 1e3).round() / 1e3 + 0.0)));
+    let place = place.unwrap_or_default();
+    if let Some(prs) = &pilot.lte {
+        return super::lte::prs::form(prs) + &place;
+    }
     let first = mapping.first_symbol;
     let symbols = match (mapping.sequence, mapping.symbols) {
         (Sequence::Trs, _) => format!("symbols {first} and {}", first + trs::SYMBOL_STEP),
@@ -190,15 +210,12 @@ fn pilot_form(pilot: &Pilot, plan: &Plan) -> String {
         Sequence::Trs => String::new(),
     };
     format!(
-        "comb {} offset {}, {symbols}, PRB {}-{}, sequence {}{variant}{}",
+        "comb {} offset {}, {symbols}, PRB {}-{}, sequence {}{variant}{place}",
         mapping.comb.size(),
         mapping.re_offset,
         mapping.start_prb,
         mapping.start_prb + mapping.prbs - 1,
         mapping.sequence_id,
-        position_m
-            .map(|xyz| format!(", at {:?} m", xyz.map(|m| (m * 1e3).round() / 1e3 + 0.0)))
-            .unwrap_or_default(),
     )
 }
 

@@ -21,7 +21,7 @@ pub(super) struct TableKind {
 
 static ROOT: TableKind = TableKind { header: "the plan", keys: super::KEYS };
 
-pub(super) static TABLE_KINDS: [&TableKind; 15] = [
+pub(super) static TABLE_KINDS: [&TableKind; 16] = [
     &super::carrier::TABLE,
     &super::trp::TABLE,
     &super::site::ORIGIN_TABLE,
@@ -37,6 +37,7 @@ pub(super) static TABLE_KINDS: [&TableKind; 15] = [
     &super::prach::TABLE,
     &super::layer::TABLE,
     &super::data::TABLE,
+    &super::lte::TABLE,
 ];
 
 /// A parsed file, and the warnings about it.
@@ -203,6 +204,12 @@ impl<'a> Section<'a> {
     pub(super) fn number(&self, key: &str, range: RangeInclusive<f64>) -> Read<f64> {
         let advice = format_args!("use a number from {} to {}", range.start(), range.end());
         self.number_where(key, |number| range.contains(&number), advice)
+    }
+
+    /// A radio frequency.
+    pub(super) fn frequency(&self, key: &str) -> Read<f64> {
+        let advice = "use a frequency in Hz from 0 to 1e12, such as 3.5e9";
+        self.number_where(key, |hz| (0.0..=1e12).contains(&hz), advice)
     }
 
     pub(super) fn integer<T: Integer>(&self, key: &str, range: RangeInclusive<T>) -> Read<T> {

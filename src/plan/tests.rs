@@ -81,7 +81,7 @@ fn examples_pass_without_a_warning_and_are_in_the_manual() {
     let mut plans = vec![Plan::built_in(), plan(EVERY_SIGNAL), plan(in_manual)];
     let folder =
         |name| fs::read_dir(format!("{}/examples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-    for entry in folder("").chain(folder("nru")).chain(folder("fr2-2")) {
+    for entry in folder("").chain(folder("nru")).chain(folder("fr2-2")).chain(folder("lte")) {
         let path = entry.unwrap().path();
         if path.extension().is_some_and(|extension| extension == "toml") {
             assert!(MANUAL.contains(path.file_name().unwrap().to_str().unwrap()), "{path:?}");

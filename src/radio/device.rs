@@ -66,8 +66,7 @@ pub(super) trait Device: Send + Sync {
     fn last_pps_ns(&self) -> Result<i64>;
     fn set_time_at_next_pps(&self, time_ns: i64) -> Result<()>;
     fn open_rx(&self, channels: &[usize]) -> Result<Box<dyn DeviceRx>>;
-    /// A stream on channel 0.
-    fn open_tx(&self) -> Result<Box<dyn DeviceTx>>;
+    fn open_tx(&self, channels: &[usize]) -> Result<Box<dyn DeviceTx>>;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -112,10 +111,10 @@ pub(super) trait DeviceTx: Send {
     }
     fn activate(&mut self) -> Result<()>;
     fn deactivate(&mut self) -> Result<()>;
-    /// Returns how many samples it took: 0 on a timeout. `end_burst` counts only if it took all.
+    /// Returns how many samples of each channel it took: 0 on a timeout. `end_burst` counts only if it took all.
     fn write(
         &mut self,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,

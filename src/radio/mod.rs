@@ -102,7 +102,7 @@ impl Radio {
     ) -> Result<Self> {
         let mut setup = Setup::choose(profile, args, request)?;
         let is_file = file::is_named_in(&setup.args);
-        if is_file && request.transmit {
+        if is_file && request.tx_channels > 0 {
             setup.args.set(file::RECORD_FROM, file::LATER);
         }
         let live = !is_file || FileRadioSettings::from_args(&setup.args)?.pace == Pace::Wall;
@@ -137,7 +137,7 @@ impl Radio {
         radio.link.rate_error.get_or_init(|| rate_error);
         tuning::tune(device, driver, &setup.ports, profile.tuning_hz(request.center_hz)?)?;
         *lock(&radio.first_rx) = Some(radio.open_rx()?);
-        *lock(&radio.first_tx) = request.transmit.then(|| device.open_tx()).transpose()?;
+        *lock(&radio.first_tx) = (request.tx_channels > 0).then(|| radio.open_tx()).transpose()?;
         Ok(radio)
     }
 
@@ -171,17 +171,19 @@ impl Radio {
     }
 
     pub(crate) fn tx_stream(&self) -> Result<TxStream> {
-        let Some(tx) = self.profile.tx.as_ref().filter(|_| self.request.transmit) else {
+        let Some(tx) = self.profile.tx.as_ref().filter(|_| self.request.tx_channels > 0) else {
             refuse!("the radio was not opened for transmitting");
         };
         let (device, lowest_db) = (&*self.link.device, tx.gain_db[0]);
         let reopen = || {
             // The last stream lowered it.
-            tuning::set_gain(device, TX_PORT, self.request.tx_gain_db.unwrap_or(lowest_db))?;
-            device.open_tx()
+            for port in self.request.tx_ports() {
+                tuning::set_gain(device, port, self.request.tx_gain_db.unwrap_or(lowest_db))?;
+            }
+            self.open_tx()
         };
         let stream = lock(&self.first_tx).take().map_or_else(reopen, Ok)?;
-        Ok(TxStream::new(self.link.clone(), stream, lowest_db))
+        Ok(TxStream::new(self.link.clone(), stream, self.request.tx_ports().collect(), lowest_db))
     }
 
     /// Moves all channels to `center_hz`, with the antennas that suit it. Streams may be running.
@@ -214,6 +216,10 @@ impl Radio {
             self.link.device.write_setting(file::FINISH_RECORDINGS, "true")?;
         }
         Ok(())
+    }
+
+    fn open_tx(&self) -> Result<Box<dyn DeviceTx>> {
+        self.link.device.open_tx(&Vec::from_iter(0..self.request.tx_channels))
     }
 
     fn open_rx(&self) -> Result<Box<dyn DeviceRx>> {

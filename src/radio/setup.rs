@@ -4,7 +4,7 @@ use super::device::{Direction, Port, Result};
 use super::error::refuse;
 use super::profile::Frontend;
 use super::rates::MASTER_CLOCK_ARG;
-use super::{DeviceArgs, Driver, Profile, TX_PORT, file};
+use super::{DeviceArgs, Driver, Profile, file};
 use crate::dsp::{MAX_ANTENNAS, SampleRate};
 
 /// What a radio is wanted for.
@@ -14,7 +14,8 @@ pub(crate) struct RadioRequest {
     pub(crate) center_hz: f64,
     /// At least 1, as the receiver is also the transmitter's clock.
     pub(crate) rx_channels: usize,
-    pub(crate) transmit: bool,
+    /// None to only receive.
+    pub(crate) tx_channels: usize,
     /// Default: the middle of the range.
     pub(crate) rx_gain_db: Option<f64>,
     /// Default: the lowest.
@@ -31,12 +32,21 @@ impl RadioRequest {
             rate,
             center_hz,
             rx_channels: 1,
-            transmit: false,
+            tx_channels: 0,
             rx_gain_db: None,
             tx_gain_db: None,
             clock_source: None,
             time_source: None,
         }
+    }
+
+    /// Channels in use in the busier direction, which is what limits the rate.
+    fn channels(&self) -> usize {
+        self.rx_channels.max(self.tx_channels)
+    }
+
+    pub(super) fn tx_ports(&self) -> impl Iterator<Item = Port> + use<> {
+        (0..self.tx_channels).map(|channel| Port { direction: Direction::Tx, channel })
     }
 }
 
@@ -76,7 +86,7 @@ impl Setup {
             refuse!("a LimeSDR has no master clock to choose: leave out {MASTER_CLOCK_ARG}");
         }
         let master_clock_hz =
-            profile.with_args(more)?.master_clock_hz(request.rate, request.rx_channels)?;
+            profile.with_args(more)?.master_clock_hz(request.rate, request.channels())?;
         if let Some(clock_hz) = master_clock_hz {
             args.set(MASTER_CLOCK_ARG, clock_hz.to_string());
         }
@@ -153,9 +163,18 @@ pub(super) fn choose_ports(profile: &Profile, request: &RadioRequest) -> Result<
     let rx_gain_db = request.rx_gain_db.unwrap_or(profile.rx.gain_db.iter().sum::<f64>() / 2.0);
     let rx = |channel| choose(&profile.rx, Port { direction: Direction::Rx, channel }, rx_gain_db);
     let mut ports = (0..wanted).map(rx).collect::<Result<Vec<_>>>()?;
-    if request.transmit {
+    if request.tx_channels > 0 {
         let Some(tx) = &profile.tx else { refuse!("{name} cannot transmit: it has no [tx] table") };
-        ports.push(choose(tx, TX_PORT, request.tx_gain_db.unwrap_or(tx.gain_db[0]))?);
+        if request.tx_channels > tx.channels {
+            refuse!(
+                "{name} transmits on {} channel(s), and the plan has {} antennas: lower those",
+                tx.channels,
+                request.tx_channels
+            );
+        }
+        for port in request.tx_ports() {
+            ports.push(choose(tx, port, request.tx_gain_db.unwrap_or(tx.gain_db[0]))?);
+        }
     }
     Ok(ports)
 }

@@ -17,7 +17,7 @@ const EPOCH_NS: i64 = 1_574_265_869_941_176_882;
 
 fn request() -> RadioRequest {
     RadioRequest {
-        transmit: true,
+        tx_channels: 1,
         ..RadioRequest::new(SampleRate::from_hz(30.72e6).unwrap(), 3.5e9)
     }
 }
@@ -68,7 +68,8 @@ fn receive(
 fn send(tx: &mut TxStream, first_sample: i64, burst: &[Complex32]) {
     let mut done = 0;
     while done < burst.len() {
-        let taken = tx.write(first_sample + done as i64, &burst[done..], true, PATIENCE).unwrap();
+        let taken =
+            tx.write(first_sample + done as i64, &[&burst[done..]], true, PATIENCE).unwrap();
         assert!(taken > 0);
         done += taken;
     }
@@ -202,7 +203,7 @@ fn dropping_the_stream_ends_its_burst_and_lowers_the_gain() {
         let (mut rx, mut tx) = (radio.rx_stream().unwrap(), radio.tx_stream().unwrap());
         rx.activate().unwrap();
         tx.activate(0).unwrap();
-        tx.write(0, &quiet_noise(1, 10), false, PATIENCE).unwrap();
+        tx.write(0, &[&quiet_noise(1, 10)], false, PATIENCE).unwrap();
         assert_eq!(gain_db(), 30.0);
         drop(tx);
         assert_eq!(gain_db(), 0.0);
@@ -292,8 +293,8 @@ impl Device for Faulty {
     fn open_rx(&self, _: &[usize]) -> Result<Box<dyn DeviceRx>> {
         Ok(Box::new(self.reads.clone().into_iter()))
     }
-    fn open_tx(&self) -> Result<Box<dyn DeviceTx>> {
-        self.radio.open_tx()
+    fn open_tx(&self, channels: &[usize]) -> Result<Box<dyn DeviceTx>> {
+        self.radio.open_tx(channels)
     }
 }
 

@@ -14,7 +14,7 @@ const SIGNAL_COLUMNS: &str = "type,input,utc,time_s,time_subsecond_ns,sample,sfn
     trp,set,resource,entry,preamble,delay_ns,sigma_ns,frame_offset_ns,within_tdd_limit,snr_db,\
     rsrp_dbfs,cfo_hz,frequency_error_ppb,scs_khz,offset_hz,frequency_hz,gscn,calibrated,\
     reference_locked,ambiguous,true_delay_ns,error_ns,samples,cause,candidate,q,time_scale,\
-    played_delay_ns,played_cfo_hz,burst_slot,evm_percent,cpe_deg,ici_db,block_error";
+    played_delay_ns,played_cfo_hz,burst_slot,evm_percent,cpe_deg,ici_db,block_error,duplex,prbs,first_path_ns";
 const RANGE_COLUMNS: &str = "type,input,trp,rover_trp,sfn,slot,distance_m,sigma_m,rtt_ns,\
     anchor_rx_tx_ns,rover_rx_tx_ns,clock_ppm,downlink_snr_db,uplink_snr_db,calibrated,sample,samples,\
     cause";

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use super::statistics::Series;
 use super::summary::{Cell, SourceSummary, Summary};
 use super::timing::{Clocks, Reading};
-use super::{Counts, Report, data};
+use super::{Counts, Report, data, lte};
 use crate::dsp::SamplePosition;
 use crate::dsp::simd::instruction_set;
 use crate::iq::format_datetime;
@@ -56,7 +56,7 @@ impl Object {
         if value.is_some() { self.with(key, value) } else { self }
     }
 
-    fn with_sample(self, sample: SamplePosition) -> Self {
+    pub(super) fn with_sample(self, sample: SamplePosition) -> Self {
         self.with("sample", exact(sample))
     }
 
@@ -131,6 +131,7 @@ pub(super) fn event(reading: &Reading, clocks: &Clocks) -> String {
             .with_rounded("sigma_ns", prach.sigma_ns)
             .with_rounded("snr_db", prach.snr_db)
             .with("ambiguous", prach.ambiguous),
+        Event::Lte(frame) => lte::json(frame, center_hz),
         Event::Data(it) => {
             let object = Object::line("data")
                 .with("entry", it.entry)
@@ -234,9 +235,9 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
         return summary.ranges.json(object).text();
     }
     let sources = summary.sources.iter().map(|entry| source(entry, clocks));
-    (object.with("sources", Vec::from_iter(sources)))
-        .with("cells", Vec::from_iter(summary.cells.iter().map(|it| cell(it, clocks))))
-        .text()
+    let cells = (summary.cells.iter().map(|it| cell(it, clocks)))
+        .chain(summary.lte_cells.iter().map(|it| it.json(clocks)));
+    (object.with("sources", Vec::from_iter(sources))).with("cells", Vec::from_iter(cells)).text()
 }
 
 fn source((source, summary): (&Source, &SourceSummary), clocks: &Clocks) -> Object {
@@ -251,6 +252,7 @@ fn source((source, summary): (&Source, &SourceSummary), clocks: &Clocks) -> Obje
         Source::Trs { trp, resource } => named("trs").with("trp", trp).with("resource", resource),
         Source::Srs { trp, resource } => named("srs").with("trp", trp).with("resource", resource),
         Source::Prach { entry } => named("prach").with("entry", entry),
+        Source::Lte { pci } => named("lte").with("pci", pci),
         Source::Data { entry } => named("data").with("entry", entry),
     };
     let object = object

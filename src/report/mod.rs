@@ -5,6 +5,7 @@ mod data;
 mod fixes;
 mod geojson;
 mod json;
+mod lte;
 mod notices;
 pub(crate) mod occupancy;
 pub(crate) mod plot;
@@ -46,6 +47,7 @@ pub(crate) struct Report {
     pub(crate) rate: SampleRate,
     /// The tuning of the samples, if it is known.
     pub(crate) center_hz: Option<f64>,
+    pub(crate) seeks_lte: bool,
     pub(crate) truth: Option<Truth>,
     /// The length of a job that deserves a progress bar.
     pub(crate) total_samples: Option<i64>,
@@ -108,6 +110,7 @@ impl Report {
             heading,
             rate,
             center_hz,
+            seeks_lte: false,
             truth,
             total_samples,
             timing,

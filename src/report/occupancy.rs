@@ -114,6 +114,7 @@ pub(crate) fn json(plan: &Plan, quality: Option<&Quality>) -> String {
                 named(kind.name()).with("trp", trp).with("resource", resource)
             }
             Signal::Prach { entry } => named("prach").with("entry", entry),
+            Signal::Lte { pci } => named("lte").with("pci", pci),
             Signal::Data { entry } => named("data").with("entry", entry),
         };
         let (lowest_hz, highest_hz) = edges_hz(plan, signal);

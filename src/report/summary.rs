@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::data::DataSummary;
+use super::lte::{self, LteCell};
 use super::notices::RangeSummary;
 use super::statistics::Series;
 use super::steadiness::{Offsets, Steadiness};
@@ -19,6 +20,7 @@ pub(super) struct Summary {
     pub(super) sources: BTreeMap<Source, SourceSummary>,
     /// What a scan found, in order of appearance.
     pub(super) cells: Vec<Cell>,
+    pub(super) lte_cells: Vec<LteCell>,
     pub(super) found: u64,
     pub(super) missed: u64,
     pub(super) gaps: u64,
@@ -141,6 +143,7 @@ impl Summary {
                 }
             }
             (None, Event::Ssb(block)) => self.add_block(block, reading),
+            (None, Event::Lte(frame)) => lte::add(&mut self.lte_cells, frame, reading),
             (None, _) => {}
         }
     }

@@ -4,7 +4,7 @@ use super::statistics::{Series, Statistics};
 use super::steadiness::stability_table;
 use super::summary::{Cell, SourceSummary, Summary};
 use super::timing::{Clocks, Reading};
-use super::{Counts, Report, counted, data};
+use super::{Counts, Report, counted, data, lte};
 use crate::dsp::SampleRate;
 use crate::dsp::simd::instruction_set;
 use crate::pipeline::Gap;
@@ -34,6 +34,7 @@ fn name(source: Source) -> String {
         Source::Trs { trp, resource } => format!("trs   trp={trp} res={resource}"),
         Source::Srs { trp, resource } => format!("srs   trp={trp} res={resource}"),
         Source::Prach { entry } => format!("prach entry={entry}"),
+        Source::Lte { pci } => format!("lte   pci={pci}"),
         Source::Data { entry } => format!("data  entry={entry}"),
     }
 }
@@ -86,6 +87,7 @@ fn signal(&Reading { event, true_delay_ns: true_ns, center_hz, .. }: &Reading) -
                 paths => format!("{line}  paths={paths}"),
             }
         }
+        Event::Lte(frame) => lte::text(frame, center_hz),
         Event::Data(it) => {
             timed(name(Source::Data { entry: it.entry }), it.planned, it.sigma_ns, it.snr_db)
                 + &data::text(it)
@@ -127,11 +129,14 @@ fn candidate(ssb: &SsbMeasurement) -> String {
 
 /// A block's spacing and frequency.
 fn place(ssb: &SsbMeasurement, center_hz: Option<f64>) -> String {
-    let frequency = match center_hz {
-        Some(center_hz) => format!("at={:.3}", (center_hz + ssb.offset_hz) / 1e6),
-        None => format!("offset={:+.3}", ssb.offset_hz / 1e6),
-    };
-    format!("scs={} kHz  {frequency} MHz", ssb.scs_khz)
+    format!("scs={} kHz  {}", ssb.scs_khz, frequency(ssb.offset_hz, center_hz))
+}
+
+pub(super) fn frequency(offset_hz: f64, center_hz: Option<f64>) -> String {
+    match center_hz {
+        Some(center_hz) => format!("at={:.3} MHz", (center_hz + offset_hz) / 1e6),
+        None => format!("offset={:+.3} MHz", offset_hz / 1e6),
+    }
 }
 
 pub(super) fn gap(Gap { sample, samples, cause }: Gap, rate: SampleRate) -> String {
@@ -152,6 +157,8 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
     )];
     match report.command {
         "tx" => {}
+        "scan" if report.seeks_lte => totals
+            .extend([counted(summary.found, "frame"), counted(summary.lte_cells.len(), "cell")]),
         "scan" => {
             totals.extend([counted(summary.found, "SSB"), counted(summary.cells.len(), "cell")])
         }
@@ -185,9 +192,11 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
     lines.extend(summary.sources.iter().filter_map(|(&source, summary)| {
         Some(format!("{}: {}", name(source), summary.offsets.text(clocks)?))
     }));
-    for found in &summary.cells {
-        lines.push(cell(found));
-        lines.extend(found.offsets.text(clocks).map(|offsets| format!("     {offsets}")));
+    let cells = summary.cells.iter().map(|it| (cell(it), &it.offsets));
+    for (line, offsets) in cells.chain(summary.lte_cells.iter().map(|it| (it.text(), &it.offsets)))
+    {
+        lines.push(line);
+        lines.extend(offsets.text(clocks).map(|offsets| format!("     {offsets}")));
     }
     lines.extend(summary.ranges.text());
     if ["rx", "scan"].contains(&report.command) {
@@ -196,7 +205,11 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
             let (ssb_index, steadiness) = cell.strongest_beam()?;
             Some((name(Source::Ssb { pci: cell.block.pci, ssb_index }), steadiness))
         });
-        lines.extend(stability_table(sources.chain(cells)));
+        let of_lte = summary
+            .lte_cells
+            .iter()
+            .map(|it| (name(Source::Lte { pci: it.frame.pci }), &it.steadiness));
+        lines.extend(stability_table(sources.chain(cells).chain(of_lte)));
     }
     lines.extend(trust(summary).map(String::from));
     lines.join("\n")

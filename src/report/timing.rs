@@ -4,7 +4,7 @@ use crate::dsp::{SamplePosition, SampleRate};
 use crate::iq::Timebase;
 use crate::nr::tc_to_seconds;
 use crate::position::{METRES_PER_NS, TDD_LIMIT_NS, frame_offset_ns};
-use crate::rx::{Event, PlannedArrival, Source, SsbMeasurement};
+use crate::rx::{Event, PlannedArrival, Source};
 
 /// What a command knows of the clocks behind its samples.
 #[derive(Clone, Debug, Default)]
@@ -120,6 +120,13 @@ impl Clocks {
             Event::Prach(it) => {
                 (Source::Prach { entry: it.entry }, it.sample, Some(it.planned), it.snr_db, None)
             }
+            Event::Lte(it) => (
+                Source::Lte { pci: it.pci },
+                it.sample.plus(it.first_path_ns * 1e-9 * rate.hz()),
+                None,
+                it.snr_db,
+                Some(it.cfo_hz),
+            ),
             Event::Data(it) => (
                 Source::Data { entry: it.entry },
                 it.sample,
@@ -134,6 +141,7 @@ impl Clocks {
         };
         let frequency_hz = match event {
             Event::Ssb(ssb) => center_hz.map(|center_hz| center_hz + ssb.offset_hz),
+            Event::Lte(it) => center_hz.map(|center_hz| center_hz + it.offset_hz),
             _ => self.timing.carrier_hz,
         };
         let slowness = self.timing.slowness();
@@ -147,7 +155,10 @@ impl Clocks {
             (_, Some(planned)) if self.timing.plan_on_gps => {
                 Some(planned.delay_ns - self.timing.flight_ns())
             }
-            (Event::Ssb(ssb), _) => self.offset_by_mib_ns(ssb, arrival),
+            (Event::Ssb(ssb), _) => {
+                ssb.mib.and(ssb.since_frame_tc).map(|tc| self.frame_offset_ns(arrival, tc))
+            }
+            (Event::Lte(_), _) => Some(self.frame_offset_ns(arrival, 0)),
             _ => None,
         };
         Some(Reading {
@@ -191,9 +202,8 @@ impl Clocks {
         }
     }
 
-    fn offset_by_mib_ns(&self, ssb: &SsbMeasurement, arrival: Arrival) -> Option<f64> {
-        let into_frame_tc = ssb.mib.and(ssb.since_frame_tc)?;
+    fn frame_offset_ns(&self, arrival: Arrival, into_frame_tc: i64) -> f64 {
         let rest_ns = arrival.rest_ns - self.timing.flight_ns();
-        Some(frame_offset_ns(arrival.whole_ns, rest_ns, tc_to_seconds(into_frame_tc) * 1e9))
+        frame_offset_ns(arrival.whole_ns, rest_ns, tc_to_seconds(into_frame_tc) * 1e9)
     }
 }

@@ -3,6 +3,7 @@
 use arrayvec::ArrayVec;
 
 use crate::dsp::SamplePosition;
+use crate::lte::Duplex;
 use crate::nr::pilot::PilotKind;
 
 /// Most paths that one measurement lists.
@@ -25,6 +26,8 @@ pub enum Event {
     Prach(PrachMeasurement),
     /// One slot of a data burst was found.
     Data(DataMeasurement),
+    /// A scan found a frame of an LTE cell.
+    Lte(LteMeasurement),
     /// The plan sends a signal that was not found.
     Miss(Miss),
 }
@@ -251,6 +254,34 @@ pub struct DataMeasurement {
     pub block_error: Option<bool>,
 }
 
+/// One frame of an LTE cell, timed by its CRS.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LteMeasurement {
+    /// Physical cell identity.
+    pub pci: u16,
+    /// Where in a frame its PSS and SSS lie.
+    pub duplex: Duplex,
+    /// Whether a subframe has 12 symbols, and not 14.
+    pub has_extended_cp: bool,
+    /// The resource blocks in which its CRS was found: its bandwidth, if the samples hold that.
+    pub prbs: u16,
+    /// Where its centre was sought, from that of the samples.
+    pub offset_hz: f64,
+    /// Where the frame starts by its main path, which a handset follows.
+    pub sample: SamplePosition,
+    /// The first path against that: zero or negative.
+    pub first_path_ns: f64,
+    /// Estimated standard deviation of the time.
+    pub sigma_ns: f64,
+    /// Frequency error beyond `offset_hz`, positive when the signal lies higher.
+    pub cfo_hz: f64,
+    /// SNR per resource element, port and antenna. Other cells count as noise.
+    pub snr_db: f64,
+    /// Power of one resource element.
+    pub rsrp_dbfs: f64,
+}
+
 /// An occasion that lay whole in the input and gave no measurement.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -306,6 +337,12 @@ pub enum Source {
     Prach {
         /// Which table of the plan, from 0.
         entry: usize,
+    },
+    /// The frames of an LTE cell.
+    #[non_exhaustive]
+    Lte {
+        /// Physical cell identity.
+        pci: u16,
     },
     /// The slots of one `[[data]]` table.
     #[non_exhaustive]

@@ -1,10 +1,12 @@
 //! Samples to measurements. Plain synchronous code: no threads, radios or printing.
 
+mod cell_search;
 mod data;
 mod dc;
 mod delay;
 mod detector;
 mod history;
+mod lte;
 mod measurement;
 mod offset_meter;
 mod pilot;
@@ -16,6 +18,7 @@ mod tests;
 mod threshold;
 mod tracking;
 
+pub(crate) use cell_search::CellSearch;
 pub(crate) use data::{SlotDemodulator, SlotPlace};
 pub(crate) use measurement::Middle;
 pub use measurement::*;

@@ -4,6 +4,7 @@
 //! transmitter, channel and receiver, and gives [`Figure`]s and points for the plot.
 
 mod air;
+mod costas;
 mod data;
 mod estimate;
 mod multipath;
@@ -82,6 +83,11 @@ pub(crate) static STUDIES: &[Study] = &[
         name: "dmrs-bundling",
         about: "bundled DM-RS, and FD-OCC off, at 60 GHz in TDL-A with two antennas",
         rows: data::dmrs::rows,
+    },
+    Study {
+        name: "costas",
+        about: "Costas-array PRS for LTE: what shifts share, and how 19 sites are heard",
+        rows: costas::rows,
     },
 ];
 

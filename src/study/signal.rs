@@ -126,12 +126,10 @@ fn element_frequencies_hz(plan: &Plan) -> Vec<f64> {
             (sent.map(|(subcarrier, _)| subcarrier).collect(), beam.case.spacing().hz())
         }
         (_, [prs, ..]) => {
-            let mapping = prs.mapping;
-            let of_symbol = |symbol| {
-                (mapping.first_subcarrier(symbol)..mapping.subcarriers().end)
-                    .step_by(mapping.comb.size())
-            };
-            (mapping.symbol_indices().flat_map(of_symbol).collect(), plan.carrier().spacing().hz())
+            let occasion = prs.occasion_from(0);
+            let parts =
+                occasion.symbols().flat_map(|symbol| prs.parts(occasion.absolute_slot, symbol));
+            (parts.flat_map(|part| part.comb.subcarriers()).collect(), prs.grid().spacing_hz())
         }
         _ => {
             let waveform = plan.prach_entries()[0].waveform;

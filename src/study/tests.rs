@@ -25,7 +25,7 @@ fn assert_goals(rows: Vec<Row>, trials: usize, only: &[&str], unmet: &[&str]) {
 
 #[test]
 fn timing_reaches_the_bound() {
-    let lowest = ["-13.0 dB", "-4.0 dB", "-13.5 dB", "-8.1 dB", "-15.5 dB"];
+    let lowest = ["-13.0 dB", "-4.0 dB", "-13.5 dB", "-8.1 dB", "-7.0 dB", "-15.5 dB"];
     let others = ["noise, +30", "fraction 0.25", "offset", "clock"];
     assert_goals(toa::rows(), 200, &[&lowest[..], &others].concat(), &[]);
 }
@@ -121,7 +121,7 @@ fn a_claim_is_borne_out_refuted_or_left_open() {
 #[test]
 fn bundled_dmrs_is_no_worse_and_no_block_beats_shannon() {
     let rows = data::dmrs::rows();
-    let row = rows.iter().find(|row| row.name == "8 slots, 960 kHz, 64 PRB, MCS 16").unwrap();
+    let row = rows.iter().find(|row| row.name == "8 slots, 960 kHz, MCS 16, 3 km/h").unwrap();
     let findings = row.run(Settings { seed: 1, trials: 50, threads: 2 });
     let [apart, bundled, gain] = [0, 1, 2].map(|index| findings.figures[index].estimate.value);
     assert!(
@@ -129,4 +129,16 @@ fn bundled_dmrs_is_no_worse_and_no_block_beats_shannon() {
         "{findings:?}"
     );
     assert!(findings.curves[0].points.is_sorted_by(|a, b| a.1 >= b.1));
+}
+
+#[test]
+fn the_costas_patterns_that_are_sent_have_the_papers_overlaps() {
+    for row in costas::rows().iter().filter(|row| row.name.starts_with("overlaps")) {
+        let figures = row.run(Settings { seed: 1, trials: 1, threads: 1 }).figures;
+        assert!(
+            figures.iter().all(|it| it.claim.is_none() || it.agrees() == Some(true)),
+            "{}: {figures:?}",
+            row.name
+        );
+    }
 }

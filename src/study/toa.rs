@@ -74,7 +74,25 @@ fn signals() -> Vec<Signal> {
         antennas: 2,
         lowest_snr_db: prach::white_noise_goal_db(set) + 3.0,
     });
-    prs.into_iter().chain([block]).chain(preambles).collect()
+    let lte = [
+        (100, "standard"),
+        (50, "two-6x6"),
+        (50, "6x6"),
+        (50, "welch-9x9"),
+        (50, "mbsfn-10x10-unaligned"),
+    ]
+    .map(|(prbs, pattern)| Signal {
+        name: format!("LTE {prbs} PRB {pattern}"),
+        plan: air::plan(&format!(
+            "carrier = {{ center_hz = 1.8e9, scs_khz = 15, prbs = {prbs} }}
+             lte = [{{ pci = 301, pattern = '{pattern}', prs_index = 2406 }}]"
+        )),
+        period_ms: 10,
+        antennas: 1,
+        // A Costas pattern has fewer elements.
+        lowest_snr_db: if pattern == "standard" { -13.0 } else { -7.0 },
+    });
+    prs.into_iter().chain([block]).chain(preambles).chain(lte).collect()
 }
 
 pub(super) fn rows() -> Vec<Row> {

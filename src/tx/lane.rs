@@ -83,6 +83,7 @@ struct Held {
 
 pub(super) struct Lane {
     source: Box<dyn Source>,
+    pub(super) antenna: usize,
     clock: Clock,
     ramp: Ramp,
     /// The most samples that two symbols share.
@@ -107,6 +108,7 @@ impl Lane {
         let held = |_| Held { start_tc: None, samples: vec![Complex32::ZERO; max_samples] };
         Self {
             source: Box::new(source),
+            antenna: 0,
             clock,
             ramp,
             overlap_samples: if overlaps {
@@ -119,6 +121,10 @@ impl Lane {
             asked_sample: 0,
             held: (0..=usize::from(overlaps)).map(held).collect(),
         }
+    }
+
+    pub(super) fn on_antenna(self, antenna: usize) -> Self {
+        Self { antenna, ..self }
     }
 
     pub(super) fn subcarriers(&self) -> Subcarriers {

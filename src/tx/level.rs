@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::lte;
 use crate::nr::{FRAME_TC, Numerology, ssb};
 use crate::plan::{Plan, Timetable};
 
@@ -27,6 +28,7 @@ enum Kin {
     Pilot { family: (bool, u32) },
     Ssb { pss: u16 },
     Companions { pci: u16 },
+    Lte { pss: u16 },
     Data,
     Prach,
 }
@@ -101,7 +103,7 @@ impl Level {
 /// An entry that only listens counts too: the preambles of others belong on the same scale.
 fn loads_by_kin(plan: &Plan, period: Period) -> BTreeMap<Kin, Vec<Load>> {
     let prs = plan.pilots().iter().map(|prs| {
-        let (elements, scs_hz) = (prs.mapping.elements_per_symbol(), prs.grid().spacing_hz());
+        let (elements, scs_hz) = (prs.elements_per_symbol(), prs.grid().spacing_hz());
         let load = period.load(&prs.timetable, elements, scs_hz, prs.power_db);
         (Kin::Pilot { family: prs.mapping.family() }, load)
     });
@@ -131,11 +133,19 @@ fn loads_by_kin(plan: &Plan, period: Period) -> BTreeMap<Kin, Vec<Load>> {
         let (elements, scs_hz) = (entry.burst.subcarriers(), entry.burst.numerology.spacing().hz());
         (Kin::Data, period.load(&entry.timetable, elements, scs_hz, entry.power_db))
     });
+    let lte = plan.lte_cells().iter().map(|cell| {
+        let elements = (2 * usize::from(cell.prbs) * cell.antennas.min(2)).max(lte::sync::LEN);
+        (
+            Kin::Lte { pss: cell.cell.pci % 3 },
+            period.load(&cell.timetable, elements, lte::SPACING_HZ, cell.power_db),
+        )
+    });
     let mut loads = BTreeMap::<_, Vec<_>>::new();
     prs.chain(ssb)
         .chain(companions)
         .chain(prach)
         .chain(data)
+        .chain(lte)
         .for_each(|(kin, load)| loads.entry(kin).or_default().push(load));
     loads
 }

@@ -6,6 +6,7 @@ mod companions;
 mod data;
 mod lane;
 mod level;
+mod lte;
 mod pilot;
 mod prach;
 mod quality;
@@ -20,7 +21,7 @@ use num_complex::Complex32;
 
 use crate::dsp::SampleRate;
 use crate::nr::FRAME_TC;
-use crate::plan::{Band, Plan, PrachEntry, RateTooLow, by_grid};
+use crate::plan::{Band, Pilot, Plan, PrachEntry, RateTooLow, by_grid};
 use lane::{Clock, Lane};
 use level::Level;
 pub(crate) use quality::{Figures, Quality, cubic_metric_db};
@@ -107,10 +108,13 @@ impl Transmitter {
         let entries: Vec<_> = plan.prach_entries().iter().filter(has_preambles).collect();
         let bursts = if is_sent(None) { plan.data_entries() } else { &[] };
 
+        let cells = Vec::from_iter(plan.lte_cells().iter().filter(|cell| is_sent(Some(cell.trp))));
+
         let band = (resources.iter().map(|pilot| pilot.band))
             .chain(beams.iter().map(|beam| beam.whole_band()))
             .chain(entries.iter().map(|entry| entry.band()))
             .chain(bursts.iter().map(|entry| entry.band))
+            .chain(cells.iter().map(|cell| cell.band(plan.carrier())))
             .reduce(Band::union);
         let covered = band.unwrap_or_default().check_rate(settings.rate);
         covered.map_err(|error| TransmitterError(Problem::Rate(error)))?;
@@ -127,6 +131,11 @@ impl Transmitter {
         .chain(beams.iter().filter_map(|beam| Some(beam.companions()?.timetable.longest_turn_tc())))
         .chain(entries.iter().map(|entry| entry.longest_occasion_tc()))
         .chain(bursts.iter().map(|entry| entry.burst.numerology.symbol(0).end_tc()))
+        .chain(
+            cells
+                .iter()
+                .map(|cell| cell.antennas as i64 * cell.cell.numerology().symbol(0).end_tc()),
+        )
         .sum();
         let samples = clock.most_samples_in(held_tc);
         if samples > MAX_HELD_SAMPLES {
@@ -134,9 +143,23 @@ impl Transmitter {
         }
 
         let ramp = if settings.shaped { Ramp::of(plan) } else { Ramp::default() };
-        let of_grid =
-            |resources: &Vec<_>| pilot::lane(resources, carrier.center_hz, clock, level, ramp);
-        let mut lanes = Vec::from_iter(by_grid(resources).iter().map(of_grid));
+        let mut lanes = Vec::new();
+        for group in by_grid(resources) {
+            // Pilots share a transform only if they share an antenna and a rule for their phase.
+            let way = |pilot: &Pilot| pilot.lte.as_ref().map(|prs| prs.antenna);
+            for kind in [None, Some(0), Some(1)] {
+                let alike =
+                    Vec::from_iter(group.iter().copied().filter(|pilot| way(pilot) == kind));
+                let lane = (!alike.is_empty())
+                    .then(|| pilot::lane(&alike, carrier.center_hz, clock, level, ramp));
+                lanes.extend(lane.map(|lane| lane.on_antenna(kind.unwrap_or(0))));
+            }
+        }
+        for cell in cells {
+            lanes.extend(
+                (0..cell.antennas).map(|port| lte::lane(cell, port, carrier, clock, level, ramp)),
+            );
+        }
         lanes.extend(same_subcarriers.map(|beams| ssb::lane(beams, carrier, clock, level, ramp)));
         lanes.extend(
             beams
@@ -171,15 +194,25 @@ impl Transmitter {
         Some(start..end)
     }
 
-    /// Overwrites `output` with the samples from `first_sample` on. They are the same, bit for bit,
-    /// however they are cut into blocks.
+    /// How many antennas it sends on. Only an LTE cell has more than one.
+    pub fn antennas(&self) -> usize {
+        self.lanes.iter().map(|lane| lane.antenna + 1).max().unwrap_or(1)
+    }
+
+    /// Overwrites `output` with the samples from `first_sample` on, of all antennas together. They
+    /// are the same, bit for bit, however they are cut into blocks.
     pub fn render(&mut self, first_sample: i64, output: &mut [Complex32]) {
-        match self.lanes.split_first_mut() {
-            Some((first, others)) => {
-                first.write(first_sample, output);
-                others.iter_mut().for_each(|lane| lane.add(first_sample, output));
-            }
-            None => output.fill(Complex32::ZERO),
+        render(self.lanes.iter_mut(), first_sample, output);
+    }
+
+    /// The same, with one output for each of its [`antennas`](Self::antennas).
+    pub fn render_antennas(&mut self, first_sample: i64, outputs: &mut [&mut [Complex32]]) {
+        for (antenna, output) in outputs.iter_mut().enumerate() {
+            render(
+                self.lanes.iter_mut().filter(|lane| lane.antenna == antenna),
+                first_sample,
+                output,
+            );
         }
     }
 
@@ -188,4 +221,16 @@ impl Transmitter {
     pub fn noise_power_for_snr(&self, snr_db: f64) -> f64 {
         self.level.power_per_hz() * self.clock.0.hz() / 10_f64.powf(snr_db / 10.0)
     }
+}
+
+fn render<'a>(
+    mut lanes: impl Iterator<Item = &'a mut Lane>,
+    first_sample: i64,
+    output: &mut [Complex32],
+) {
+    match lanes.next() {
+        Some(first) => first.write(first_sample, output),
+        None => output.fill(Complex32::ZERO),
+    }
+    lanes.for_each(|lane| lane.add(first_sample, output));
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::lane::{Clock, Cursor, Lane, Source, Subcarriers};
@@ -11,7 +12,7 @@ use crate::dsp::mix::phasor;
 use crate::dsp::ofdm::{Placement, Synthesiser};
 use crate::dsp::vector::add_scaled;
 use crate::nr::PRB_SUBCARRIERS;
-use crate::plan::{Grid, Pilot};
+use crate::plan::{Grid, Part, Pilot};
 
 struct Sender {
     resource: Pilot,
@@ -28,13 +29,13 @@ struct PilotSource {
     clock: Clock,
     /// One for each distance, in subcarriers, that a symbol's elements can have; the widest first.
     synthesisers: Vec<(usize, Synthesiser)>,
-    /// The senders of the symbol in hand, each with its first subcarrier.
-    active: Vec<(usize, usize)>,
+    /// The senders of the symbol in hand, each with its elements.
+    active: Vec<(usize, ArrayVec<Part, 4>)>,
     elements: Vec<Complex32>,
     sum: Vec<Complex32>,
 }
 
-/// `resources` is not empty, and all lie on one grid.
+/// `resources` is not empty, and all lie on one grid and are of one standard.
 pub(super) fn lane(
     resources: &[&Pilot],
     center_hz: f64,
@@ -43,15 +44,13 @@ pub(super) fn lane(
     ramp: Ramp,
 ) -> Lane {
     let (grid, scs_hz) = (resources[0].grid(), resources[0].grid().spacing_hz());
-    let ranges = resources.iter().map(|pilot| pilot.mapping.subcarriers());
+    let ranges = resources.iter().map(|pilot| pilot.subcarriers());
     let used = ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
     let subcarriers = used.len();
     let max_samples = clock.most_samples_in(grid.numerology.symbol(0).end_tc() + ramp.length_tc());
     let synthesisers = (1..=PRB_SUBCARRIERS)
         .rev()
-        .filter(|&step| {
-            resources.iter().any(|pilot| pilot.mapping.comb.size().is_multiple_of(step))
-        })
+        .filter(|&step| resources.iter().any(|pilot| pilot.stride().is_multiple_of(step)))
         .map(|step| {
             (
                 step,
@@ -116,15 +115,14 @@ impl Source for PilotSource {
         for (index, sender) in self.senders.iter_mut().enumerate() {
             let turn = sender.cursor.turn_after(&sender.resource.timetable, start_tc);
             if turn.start_tc <= start_tc && turn.detail >> symbol & 1 == 1 {
-                self.active.push((index, sender.resource.mapping.first_subcarrier(symbol)));
+                self.active.push((index, sender.resource.parts(slot, symbol)));
             }
         }
-        let active = || self.active.iter().map(|&(index, first)| (&self.senders[index], first));
-        let lowest = active().map(|(_, first)| first).min().unwrap_or(0);
+        let combs = || self.active.iter().flat_map(|(_, parts)| parts).map(|part| part.comb);
+        let lowest = combs().map(|comb| comb.first).min().unwrap_or(0);
         let holds_all = |step: usize| {
-            active().all(|(sender, first)| {
-                sender.resource.mapping.comb.size().is_multiple_of(step)
-                    && (first - lowest).is_multiple_of(step)
+            combs().all(|comb| {
+                comb.stride.is_multiple_of(step) && (comb.first - lowest).is_multiple_of(step)
             })
         };
         // The last has a step of 1, which holds anything.
@@ -132,21 +130,28 @@ impl Source for PilotSource {
         let (step, synthesiser) = &mut self.synthesisers[chosen];
 
         let mut len = 0;
-        for (Sender { resource, amplitude, .. }, first) in active() {
-            let mapping = &resource.mapping;
-            let elements = &mut self.elements[..mapping.elements_per_symbol()];
-            resource.fill(slot, symbol, elements);
-            let (start, stride) = ((first - lowest) / *step, mapping.comb.size() / *step);
-            let end = start + stride * (elements.len() - 1) + 1;
-            self.sum[len..end.max(len)].fill(Complex32::ZERO);
-            len = end.max(len);
-            add_strided(*amplitude, elements, stride, &mut self.sum[start..end]);
+        for (index, parts) in &self.active {
+            let Sender { resource, amplitude, .. } = &self.senders[*index];
+            resource.fill(slot, symbol, &mut self.elements);
+            for part in parts {
+                let (start, stride) =
+                    ((part.comb.first - lowest) / *step, part.comb.stride / *step);
+                let end = start + stride * (part.comb.len - 1) + 1;
+                self.sum[len..end.max(len)].fill(Complex32::ZERO);
+                len = end.max(len);
+                add_strided(
+                    *amplitude,
+                    &self.elements[part.values()],
+                    stride,
+                    &mut self.sum[start..end],
+                );
+            }
         }
         let time = numerology.symbol(index);
         let placement = Placement {
             first_hz: self.grid.subcarrier_hz(lowest),
             start_samples: self.clock.start_samples(from_tc, time.body_start_tc()),
-            gain: phasor(time.phase_compensation_cycles(self.center_hz)),
+            gain: phasor(self.senders[0].resource.phase_cycles(time, self.center_hz)),
         };
         synthesiser.synthesise(&self.sum[..len], placement, output);
     }

@@ -262,3 +262,26 @@ fn noisy_reference_preambles_are_timed_within_their_sigma() {
         );
     }
 }
+
+#[test]
+fn every_lte_cell_is_found_within_a_microsecond_and_500_hz() {
+    for (file, scratch) in recordings("captures", "lte-", 4) {
+        let lines = scratch.run("scan --lte in --json").succeeds().of_type("lte");
+        for cell in file["truth"]["cells"].as_array().unwrap() {
+            let own = Vec::from_iter(lines.iter().filter(|line| line["pci"] == cell["pci"]));
+            let frames = cell["frames"].as_array().unwrap();
+            assert!(own.len() >= frames.len(), "{cell}");
+            for (line, frame) in own.into_iter().zip(frames) {
+                assert_eq!(line["duplex"].as_str().unwrap().to_uppercase(), cell["duplex"]);
+                assert_eq!(line["cyclic_prefix"], cell["cp"]);
+                let tolerance = 1e-6 * number(&file["sample_rate"]);
+                assert_near(
+                    &[number(&line["sample"])],
+                    &[number(&frame["start_sample"])],
+                    tolerance,
+                );
+                assert_near(&[number(&line["cfo_hz"])], &[number(&cell["cfo_hz"])], 500.0);
+            }
+        }
+    }
+}

@@ -11,6 +11,7 @@ mod fr2_2;
 mod locate;
 mod loopback;
 mod lpp;
+mod lte;
 #[path = "../common/outside_data.rs"]
 mod outside_data;
 mod python;

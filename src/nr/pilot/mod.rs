@@ -51,9 +51,6 @@ pub(crate) enum Comb {
 }
 
 impl Comb {
-    pub(crate) const ALL: [Self; 6] =
-        [Self::One, Self::Two, Self::Four, Self::Six, Self::Eight, Self::Twelve];
-
     pub(crate) fn size(self) -> usize {
         self as usize
     }

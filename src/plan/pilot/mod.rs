@@ -1,5 +1,6 @@
 //! One PRS resource, TRS or SRS, and its occasions.
 
+mod elements;
 mod muting;
 pub(super) mod prs;
 pub(super) mod qcl;
@@ -8,11 +9,9 @@ pub(super) mod srs;
 mod tables;
 pub(super) mod trs;
 
-use std::ops::Range;
-
-use num_complex::Complex32;
 use num_integer::{gcd, lcm};
 
+pub(crate) use elements::Part;
 pub(crate) use qcl::{Qcl, QclType};
 pub(crate) use slots::Slots;
 pub(super) use tables::{Surroundings, read_all};
@@ -21,8 +20,8 @@ use super::coreset::Coreset;
 use super::layer::Grid;
 use super::timetable::{Timetable, Turn};
 use super::{Band, Search};
-use crate::nr;
-use crate::nr::pilot::{Mapping, PilotKind};
+use crate::nr::pilot::{Comb, Mapping, PilotKind, Sequence};
+use crate::{lte, nr};
 
 /// Ends a message about a rule for PRS.
 pub(super) const PRS_CLAUSE: &str = " (TS 38.214 5.1.6.5)";
@@ -38,6 +37,8 @@ pub(crate) struct Pilot {
     /// The frequency layer of a PRS.
     pub(crate) layer: usize,
     pub(crate) mapping: Mapping,
+    /// An LTE PRS lays out its own elements, and `mapping` then gives only its kind and its frames.
+    pub(crate) lte: Option<lte::prs::Prs>,
     point_a_hz: f64,
     /// From the first to the last subcarrier of its resource blocks.
     pub(crate) band: Band,
@@ -76,6 +77,34 @@ impl PilotOccasion {
 }
 
 impl Pilot {
+    /// The PRS of one antenna of an LTE cell, as set 0 of TRP 0.
+    pub(super) fn of_lte(
+        prs: lte::prs::Prs,
+        (grid, band): (Grid, Band),
+        slots: Slots,
+        lag_slots: i64,
+    ) -> Self {
+        let mapping = Mapping::new(grid.numerology, Sequence::Prs, Comb::Six, 0..prs.prbs);
+        let mut pilot = Self {
+            trp: 0,
+            set: 0,
+            resource: prs.antenna as u8,
+            layer: 0,
+            mapping: Mapping { sequence_id: prs.id.into(), lag_slots, ..mapping },
+            lte: Some(prs),
+            point_a_hz: grid.point_a_hz,
+            band,
+            power_db: 0.0,
+            search: Search::default(),
+            slots,
+            qcl: None,
+            coreset: None,
+            timetable: Timetable { period_tc: 0, turns: Vec::new() },
+        };
+        pilot.timetable = pilot.timetable_around(&[]);
+        pilot
+    }
+
     pub(crate) fn kind(&self) -> PilotKind {
         self.mapping.kind()
     }
@@ -109,32 +138,17 @@ impl Pilot {
         (slot - self.mapping.lag_slots - self.slots.offset()).div_euclid(self.slots.period)
     }
 
-    /// The elements of a symbol, counted from its lowest, that a CORESET takes.
-    pub(crate) fn punctured(&self, slot: i64, symbol: u8) -> Range<usize> {
-        let (mapping, grid) = (&self.mapping, self.grid());
-        let is_on = |coreset: &&Coreset| {
-            let time = mapping.numerology.symbol_in_slot(slot, symbol);
-            coreset.timetable.takes(time.start_tc..time.end_tc())
-        };
-        let Some(Coreset { band, .. }) = self.coreset.as_ref().filter(is_on) else { return 0..0 };
-        let step_hz = f64::from(grid.spacing_hz()) * mapping.comb.size() as f64;
-        let elements_below = |hz: f64| {
-            let steps = (hz - grid.subcarrier_hz(mapping.first_subcarrier(symbol))) / step_hz;
-            (steps.ceil() as usize).min(mapping.elements_per_symbol())
-        };
-        // A hertz allows for rounding.
-        elements_below(band.lowest_hz - 1.0)..elements_below(band.highest_hz + 1.0)
-    }
-
-    /// [`Mapping::fill`], with zeros where it is punctured.
-    pub(crate) fn fill(&self, slot: i64, symbol: u8, values: &mut [Complex32]) {
-        self.mapping.fill(slot, symbol, values);
-        values[self.punctured(slot, symbol)].fill(Complex32::ZERO);
-    }
-
     /// Whether the two use the same resource elements in some slot, if neither is muted. On
     /// different grids, any overlap in frequency counts.
     pub(super) fn can_share_elements(&self, other: &Self) -> bool {
+        if self.lte.is_some() || other.lte.is_some() {
+            let slot = self.occasion_from(0).absolute_slot;
+            let meet =
+                |symbol| other.symbols().any(|it| it == symbol) && self.meets(other, slot, symbol);
+            return self.band.overlaps(other.band)
+                && (self.grid() != other.grid() || self.symbols().any(meet))
+                && self.timetable.meeting(&other.timetable).is_some();
+        }
         let (ours, theirs) = (&self.mapping, &other.mapping);
         // Two combs meet if they do so modulo their common divisor.
         let on_same_subcarriers = |symbol: u8| {
@@ -162,7 +176,7 @@ impl Pilot {
     }
 
     /// Its occasions, less the symbols that any of the SSB `bursts` takes (7.4.1.7.3) and those of
-    /// which a CORESET leaves nothing.
+    /// which a CORESET or an LTE cell's own signals leave nothing.
     fn timetable_around(&self, bursts: &[&Timetable<u8>]) -> Timetable<u16> {
         let numerology = self.mapping.numerology;
         let whole = self.timetable_over(self.slots.cycle(numerology), |_, _| true);
@@ -170,7 +184,8 @@ impl Pilot {
         let periods_tc = bursts
             .iter()
             .map(|burst| burst.period_tc)
-            .chain(self.coreset.iter().map(|it| it.timetable.period_tc));
+            .chain(self.coreset.iter().map(|it| it.timetable.period_tc))
+            .chain(self.lte.iter().map(|_| nr::FRAME_TC));
         if periods_tc.clone().next().is_none() {
             return whole;
         }
@@ -178,7 +193,7 @@ impl Pilot {
             numerology.slot_at(periods_tc.fold(whole.period_tc, lcm)),
             |slot, symbol| {
                 let time = numerology.symbol_in_slot(slot, symbol);
-                self.punctured(slot, symbol).len() < self.mapping.elements_per_symbol()
+                !self.parts(slot, symbol).is_empty()
                     && !bursts.iter().any(|burst| burst.takes(time.start_tc..time.end_tc()))
             },
         )
@@ -190,9 +205,10 @@ impl Pilot {
         is_sent: impl Fn(i64, u8) -> bool,
     ) -> Timetable<u16> {
         let numerology = self.mapping.numerology;
+        let all = Vec::from_iter(self.symbols());
         let turn = |own_slot: i64| {
             let slot = own_slot + self.mapping.lag_slots;
-            let symbols = self.mapping.symbol_indices().filter(|&symbol| is_sent(slot, symbol));
+            let symbols = all.iter().filter(|&&symbol| is_sent(slot, symbol));
             let mask: u16 = symbols.map(|symbol| 1 << symbol).sum();
             let end_tc = numerology.symbol_in_slot(slot, mask.checked_ilog2()? as u8).end_tc();
             let start_tc = numerology.symbol_in_slot(slot, mask.trailing_zeros() as u8).start_tc;

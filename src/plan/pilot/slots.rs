@@ -21,7 +21,7 @@ pub(crate) struct Slots {
 
 impl Slots {
     /// `repetitions` slots in a row in each period.
-    pub(super) fn plain(period: i64, repetitions: i64) -> Self {
+    pub(in crate::plan) fn plain(period: i64, repetitions: i64) -> Self {
         let (set_offset, resource_offset, sent_instances, sent_repetitions) = Default::default();
         Self {
             period,

@@ -128,6 +128,7 @@ fn read(
         resource: siblings.count() as u8,
         layer,
         mapping: Mapping { sequence_id: trp.into(), lag_slots, ..mapping },
+        lte: None,
         point_a_hz,
         band: Grid { numerology, point_a_hz }.band(mapping.start_prb, mapping.prbs),
         power_db: boost_db,

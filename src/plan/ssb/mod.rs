@@ -229,7 +229,9 @@ fn only(all: &Timetable<u8>, is_kept: impl Fn(u8) -> bool) -> Timetable<u8> {
 /// A plan's only cell, unless it names a TRP, belongs to the only TRP that sends PRS or TRS, or
 /// else to TRP 0.
 pub(super) fn adopt_lone_cell(bursts: &mut [Located<Burst>], pilots: &[Located<Pilot>]) {
-    let downlink = pilots.iter().filter(|pilot| pilot.value.kind() != PilotKind::Srs);
+    let downlink = pilots
+        .iter()
+        .filter(|pilot| pilot.value.kind() != PilotKind::Srs && pilot.value.lte.is_none());
     let trps = || downlink.clone().map(|pilot| pilot.value.trp);
     let owner = trps().min().filter(|&lowest| lowest == 0 || trps().all(|trp| trp == lowest));
     // Its blocks were timed for the plan's own frames.

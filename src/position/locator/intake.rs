@@ -228,6 +228,6 @@ impl Locator {
 pub(super) fn start_of(pilot: &Pilot) -> ((u8, (u8, u8)), (Numerology, u8)) {
     (
         (pilot.trp, (pilot.set, pilot.resource)),
-        (pilot.mapping.numerology, pilot.mapping.first_symbol),
+        (pilot.mapping.numerology, pilot.symbols().next().unwrap_or(0)),
     )
 }

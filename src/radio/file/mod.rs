@@ -65,7 +65,7 @@ impl FileRadio {
 
     pub(super) fn tx_stream(&self, channels: &[usize]) -> Result<FileTx> {
         self.reserve_stream(Direction::Tx, channels)?;
-        Ok(FileTx::new(self.0.clone()))
+        Ok(FileTx::new(self.0.clone(), channels.len()))
     }
 
     /// `what` is SoapySDR's word for when: now if it is empty.
@@ -168,7 +168,7 @@ impl Device for FileRadio {
     fn channels(&self, direction: Direction) -> Result<usize> {
         let recorded = self.0.replayed.map(|format| format.antennas).filter(|&count| count > 1);
         let antennas = self.0.settings.channel.antennas.min(recorded.unwrap_or(MAX_ANTENNAS));
-        Ok(if direction == Direction::Rx { antennas } else { 1 })
+        Ok(if direction == Direction::Rx { antennas } else { MAX_ANTENNAS })
     }
 
     fn set(&self, port: Port, quantity: Quantity, value: f64) -> Result<()> {
@@ -299,8 +299,8 @@ impl Device for FileRadio {
         Ok(Box::new(self.rx_stream(channels)?))
     }
 
-    fn open_tx(&self) -> Result<Box<dyn DeviceTx>> {
-        Ok(Box::new(self.tx_stream(&[0])?))
+    fn open_tx(&self, channels: &[usize]) -> Result<Box<dyn DeviceTx>> {
+        Ok(Box::new(self.tx_stream(channels)?))
     }
 }
 

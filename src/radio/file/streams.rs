@@ -14,6 +14,7 @@ use super::timeline::{Claim, Sent, Timeline};
 use super::{MTU, Shared, lock};
 use crate::channel::{Channel, ChannelSettings};
 use crate::dsp::MAX_ANTENNAS;
+use crate::dsp::vector::add_scaled;
 use crate::radio::device::{Direction, Read, Result};
 use crate::radio::error::refuse;
 
@@ -161,16 +162,20 @@ pub(super) struct IdealTx {
     pub(super) timeline: Option<Arc<Timeline>>,
     /// Where other radios hear it.
     log: Option<LogWriter>,
+    channels: usize,
+    /// Its antennas stand together, so their sum takes one way through the air.
+    sum: Vec<Complex32>,
 }
 
 impl IdealTx {
-    pub(super) fn new(radio: Arc<Shared>) -> Self {
-        Self { radio, timeline: None, log: None }
+    pub(super) fn new(radio: Arc<Shared>, channels: usize) -> Self {
+        let sum = Vec::with_capacity(if channels > 1 { MTU } else { 0 });
+        Self { radio, timeline: None, log: None, channels, sum }
     }
 
     pub(super) fn activate(&mut self) -> Result<()> {
         if self.timeline.is_none() {
-            let timeline = self.radio.start_stream(Direction::Tx, 1)?;
+            let timeline = self.radio.start_stream(Direction::Tx, self.channels)?;
             if let Some(folder) = &self.radio.settings.hardware.air {
                 let log = LogWriter::create(folder, self.radio.station(Direction::Tx));
                 self.log = Some(log.map_err(|error| air::failed(folder, &error))?);
@@ -187,10 +192,10 @@ impl IdealTx {
         }
     }
 
-    /// Takes all of `samples`, which are at most [`MTU`], or on a timeout none.
+    /// Takes all the samples, which are at most [`MTU`] for each channel, or on a timeout none.
     pub(super) fn write(
         &mut self,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         at_sample: Option<i64>,
         end_burst: bool,
         timeout: Duration,
@@ -198,6 +203,12 @@ impl IdealTx {
         let Some(timeline) = &self.timeline else {
             refuse!("activate the transmit stream before writing")
         };
+        let mut samples = channels[0];
+        if channels.len() > 1 {
+            samples.clone_into(&mut self.sum);
+            channels[1..].iter().for_each(|other| add_scaled(Complex32::ONE, other, &mut self.sum));
+            samples = &self.sum;
+        }
         let first = match timeline.send(samples, at_sample, end_burst, timeout) {
             Sent::From(first) => first,
             Sent::Late => return Ok(true),
@@ -208,7 +219,7 @@ impl IdealTx {
         {
             log.append(first, samples).map_err(|error| air::failed(folder, &error))?;
         }
-        self.radio.record(Direction::Tx, first, &[samples]).map(|()| true)
+        self.radio.record(Direction::Tx, first, channels).map(|()| true)
     }
 }
 

@@ -63,10 +63,10 @@ fn write_recording(path: &Path, antennas: &[&[Complex32]]) {
 fn one_thread_can_write_a_burst_and_read_past_its_end() {
     let (_radio, mut rx, mut tx) = streaming("delay_ns=3000");
     let burst = noise(1, 50);
-    assert_eq!(tx.write(&burst[..20], Some(10_000), false, NO_WAIT), Ok(20));
-    assert_eq!(tx.write(&burst[20..], None, true, NO_WAIT), Ok(30));
+    assert_eq!(tx.write(&[&burst[..20]], Some(10_000), false, NO_WAIT), Ok(20));
+    assert_eq!(tx.write(&[&burst[20..]], None, true, NO_WAIT), Ok(30));
     assert_eq!(read(&mut rx, 100).1, [silence(13), burst.clone(), silence(37)].concat());
-    assert_eq!(tx.write(&burst, None, true, NO_WAIT), Ok(50));
+    assert_eq!(tx.write(&[&burst], None, true, NO_WAIT), Ok(50));
     assert_eq!(read(&mut rx, 60).1, [silence(3), burst, silence(7)].concat());
     assert_eq!(events(&mut tx), [(TxEvent::BurstEnded, 60_000), (TxEvent::BurstEnded, 150_000)]);
 }
@@ -74,9 +74,9 @@ fn one_thread_can_write_a_burst_and_read_past_its_end() {
 #[test]
 fn late_bursts_are_dropped_and_unfinished_ones_underflow() {
     let (_radio, mut rx, mut tx) = streaming("");
-    tx.write(&noise(1, 10), Some(0), false, NO_WAIT).unwrap();
+    tx.write(&[&noise(1, 10)], Some(0), false, NO_WAIT).unwrap();
     read(&mut rx, 100);
-    assert_eq!(tx.write(&noise(1, 50), Some(99_000), true, NO_WAIT), Ok(50));
+    assert_eq!(tx.write(&[&noise(1, 50)], Some(99_000), true, NO_WAIT), Ok(50));
     assert_eq!(read(&mut rx, 100).1, silence(100));
     assert_eq!(events(&mut tx), [(TxEvent::Underflow, 10_000), (TxEvent::Late, 99_000)]);
 }
@@ -86,7 +86,7 @@ fn in_lockstep_the_receiver_waits_for_what_is_decided() {
     let (_radio, mut rx, mut tx) = streaming("pace=lockstep");
     assert_eq!(read(&mut rx, 100).0, Read::Timeout);
     let burst = noise(1, 100);
-    tx.write(&burst, Some(1_000_000), true, NO_WAIT).unwrap();
+    tx.write(&[&burst], Some(1_000_000), true, NO_WAIT).unwrap();
     let early = read(&mut rx, 5000).1;
     assert!((1050..=1100).contains(&early.len()));
     assert_eq!(read(&mut rx, 5000).0, Read::Timeout);
@@ -99,7 +99,7 @@ fn in_lockstep_the_receiver_waits_for_what_is_decided() {
 fn the_queue_pushes_back_only_while_someone_listens() {
     let (_radio, mut rx, mut tx) = streaming("pace=lockstep,clock_ppm=1000");
     let block = noise(1, MTU + 1);
-    let mut write = || tx.write(&block, None, false, NO_WAIT).unwrap();
+    let mut write = || tx.write(&[&block], None, false, NO_WAIT).unwrap();
     let queued: usize = (0..100).map(|_| write()).sum();
     assert_eq!(queued, 8 * MTU);
     read(&mut rx, MTU);
@@ -113,7 +113,7 @@ fn the_queue_pushes_back_only_while_someone_listens() {
 fn at_the_wall_clocks_pace_a_slow_reader_overflows_and_a_slow_writer_is_late() {
     let (radio, mut rx, mut tx) = streaming("pace=wall");
     std::thread::sleep(Duration::from_millis(260));
-    tx.write(&noise(1, 10), Some(200_000_000), true, NO_WAIT).unwrap();
+    tx.write(&[&noise(1, 10)], Some(200_000_000), true, NO_WAIT).unwrap();
     assert_eq!(events(&mut tx), [(TxEvent::Late, 200_000_000)]);
     assert_eq!(read(&mut rx, 100).0, Read::Overflow);
     let mut buffer = silence(10_000);
@@ -141,7 +141,7 @@ fn a_timed_start_and_a_new_time_move_the_stamps() {
 #[test]
 fn the_receiver_hears_a_transmitter_where_it_is_tuned() {
     let (radio, mut rx, mut tx) = streaming("");
-    tx.write(&[Complex32::ONE; 200], Some(0), true, NO_WAIT).unwrap();
+    tx.write(&[&[Complex32::ONE; 200]], Some(0), true, NO_WAIT).unwrap();
     radio.set(TX_PORT, Quantity::FrequencyHz, 1e9).unwrap();
     radio.set(RX_PORT, Quantity::FrequencyHz, 1e9 - 1e5).unwrap();
     let tone: Vec<_> = (0..100).map(|n| to_f32(phasor(0.1 * f64::from(n)))).collect();
@@ -197,7 +197,7 @@ fn no_recording_is_lost() {
 fn a_wild_timestamp_does_not_fill_the_disk() {
     let folder = tempfile::tempdir().unwrap();
     let (_radio, _rx, mut tx) = streaming(&format!("tx_file={}/sent", folder.path().display()));
-    let mut write = |time_ns| tx.write(&[Complex32::ONE], Some(time_ns), true, NO_WAIT);
+    let mut write = |time_ns| tx.write(&[&[Complex32::ONE]], Some(time_ns), true, NO_WAIT);
     write(0).unwrap();
     assert!(refusal(write(1 << 60)).contains("fill the disk"));
     assert!(refusal(write(i64::MAX)).contains("out of range"));

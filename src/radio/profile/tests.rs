@@ -5,7 +5,7 @@ use crate::radio::setup::Setup;
 
 fn request(rate_hz: f64, center_hz: f64) -> RadioRequest {
     RadioRequest {
-        transmit: true,
+        tx_channels: 1,
         ..RadioRequest::new(SampleRate::from_hz(rate_hz).unwrap(), center_hz)
     }
 }

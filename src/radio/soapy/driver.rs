@@ -61,7 +61,8 @@ struct Calls {
     close_stream: extern "C" fn(Box<Stream>),
     set_active: extern "C" fn(&Stream, bool, Option<&i64>, &mut Reply) -> c_int,
     read: unsafe extern "C" fn(&Stream, *const *mut c_void, usize, &mut Call, &mut Reply) -> c_int,
-    write: unsafe extern "C" fn(&Stream, *const c_void, usize, &mut Call, &mut Reply) -> c_int,
+    write:
+        unsafe extern "C" fn(&Stream, *const *const c_void, usize, &mut Call, &mut Reply) -> c_int,
     status: extern "C" fn(&FileRadio, &Stream, &mut Call, &mut Reply) -> c_int,
 }
 
@@ -346,10 +347,10 @@ unsafe extern "C" fn read(
     })
 }
 
-/// `buffer` is aligned and not null, and holds `len` samples.
+/// Unless `len` is 0, `buffers` has `len` aligned samples for each channel.
 unsafe extern "C" fn write(
     stream: &Stream,
-    buffer: *const c_void,
+    buffers: *const *const c_void,
     len: usize,
     call: &mut Call,
     reply: &mut Reply,
@@ -360,17 +361,26 @@ unsafe extern "C" fn write(
         };
         let end_burst = call.flags & END_BURST != 0 && len <= MTU;
         let len = len.min(MTU);
-        let samples: &[Complex32] = if let Some(floats) = floats {
-            // SAFETY: it holds `len` CS16 samples.
-            let bytes = unsafe { slice::from_raw_parts(buffer.cast(), len * CS16_BYTES) };
-            convert::from_i16_le(bytes, bytemuck::cast_slice_mut(&mut floats[0][..len]));
-            &floats[0][..len]
-        } else {
-            // SAFETY: it holds `len` CF32 samples.
-            unsafe { slice::from_raw_parts(buffer.cast(), len) }
-        };
+        let mut channels: ArrayVec<&[Complex32], MAX_ANTENNAS> =
+            (0..stream.channels).map(|_| &[][..]).collect();
+        let mut floats = floats.iter_mut().flatten();
+        for (index, samples) in channels.iter_mut().enumerate().filter(|_| len > 0) {
+            // SAFETY: SoapySDR's contract gives a pointer for each channel.
+            let buffer = unsafe { *buffers.add(index) };
+            *samples = match floats.next() {
+                _ if buffer.is_null() => refuse!("the buffer of transmit channel {index} is null"),
+                Some(floats) => {
+                    // SAFETY: it holds `len` CS16 samples.
+                    let bytes = unsafe { slice::from_raw_parts(buffer.cast(), len * CS16_BYTES) };
+                    convert::from_i16_le(bytes, bytemuck::cast_slice_mut(&mut floats[..len]));
+                    &floats[..len]
+                }
+                // SAFETY: it holds `len` CF32 samples.
+                None => unsafe { slice::from_raw_parts(buffer.cast(), len) },
+            };
+        }
         let time_ns = (call.flags & HAS_TIME != 0).then_some(call.time_ns);
-        let taken = tx.write(samples, time_ns, end_burst, call.timeout())?;
+        let taken = tx.write(&channels, time_ns, end_burst, call.timeout())?;
         // UHD gives that code for an empty write too.
         Ok(if taken == 0 && (len > 0 || stream.imitated == Driver::Uhd) {
             TIMEOUT

@@ -178,8 +178,8 @@ impl Device for SoapyDevice {
         Ok(Box::new(SoapyRx { stream, device: Self(self.0.clone()) }))
     }
 
-    fn open_tx(&self) -> Result<Box<dyn DeviceTx>> {
-        Ok(Box::new(SoapyTx(self.0.tx_stream(&[0]).or_failed_to("set up transmitting")?)))
+    fn open_tx(&self, channels: &[usize]) -> Result<Box<dyn DeviceTx>> {
+        Ok(Box::new(SoapyTx(self.0.tx_stream(channels).or_failed_to("set up transmitting")?)))
     }
 }
 
@@ -236,12 +236,12 @@ impl DeviceTx for SoapyTx {
 
     fn write(
         &mut self,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,
     ) -> Result<usize> {
-        match self.0.write(&[samples], time_ns, end_burst, timeout_us(timeout)) {
+        match self.0.write(channels, time_ns, end_burst, timeout_us(timeout)) {
             Err(error) if error.code == ErrorCode::Timeout => Ok(0),
             outcome => outcome.or_failed_to("transmit"),
         }

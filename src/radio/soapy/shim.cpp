@@ -40,7 +40,7 @@ struct Calls {
     void (*closeStream)(Stream *);
     int (*setActive)(Stream *, bool active, const int64_t *timeNs, char *reply);
     int (*read)(Stream *, void *const *buffers, size_t length, Call *, char *reply);
-    int (*write)(Stream *, const void *buffer, size_t length, Call *, char *reply);
+    int (*write)(Stream *, const void *const *buffers, size_t length, Call *, char *reply);
     int (*status)(void *radio, Stream *, Call *, char *reply);
 };
 
@@ -154,9 +154,8 @@ public:
     int writeStream(Stream *stream, const void *const *buffers, size_t length, int &flags, long long timeNs,
                     long timeoutUs) override {
         Call call{flags, timeNs, timeoutUs};
-        // An empty write may come without a buffer, but a Rust slice needs an address.
-        const void *buffer = length == 0 ? &call : present(present(buffers)[0]);
-        return checked(rust->write, present(stream), buffer, length, &call);
+        // An empty write may come without buffers.
+        return checked(rust->write, present(stream), length == 0 ? buffers : present(buffers), length, &call);
     }
     int readStreamStatus(Stream *stream, size_t &channelMask, int &flags, long long &timeNs, long timeoutUs) override {
         Call call{0, 0, timeoutUs};

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::Link;
-use crate::dsp::SampleRate;
 use crate::dsp::simd::kernel;
-use crate::radio::device::{DeviceTx, Quantity, Result, TxEvent};
+use crate::dsp::{MAX_ANTENNAS, SampleRate};
+use crate::radio::device::{DeviceTx, Port, Quantity, Result, TxEvent};
 use crate::radio::driver::Driver;
-use crate::radio::{TX_PORT, file};
+use crate::radio::file;
 
 /// The most that one write takes.
 const MAX_WRITE_SAMPLES: usize = 1 << 15;
@@ -27,12 +28,13 @@ pub(crate) struct TxStatus {
 pub(crate) struct TxStream {
     stream: Box<dyn DeviceTx>,
     link: Arc<Link>,
+    ports: Vec<Port>,
     lowest_gain_db: f64,
     active: bool,
     /// The sample after the last one written, while a burst is open.
     open_burst: Option<i64>,
-    /// As long as the longest write.
-    clipped: Vec<Complex32>,
+    /// For each port, as long as the longest write.
+    clipped: Vec<Vec<Complex32>>,
     has_clipped: bool,
 }
 
@@ -40,21 +42,27 @@ impl TxStream {
     pub(in crate::radio) fn new(
         link: Arc<Link>,
         stream: Box<dyn DeviceTx>,
+        ports: Vec<Port>,
         lowest_gain_db: f64,
     ) -> Self {
         // UHD times only the first packet of a write. If that is late, the rest goes out at once.
         let packet = stream.packet_samples().filter(|_| link.driver == Driver::Uhd);
         let most = packet.map_or(MAX_WRITE_SAMPLES, |len| len.clamp(1, MAX_WRITE_SAMPLES));
-        let clipped = vec![Complex32::ZERO; most];
+        let clipped = vec![vec![Complex32::ZERO; most]; ports.len()];
         Self {
             stream,
             link,
+            ports,
             lowest_gain_db,
             active: false,
             open_burst: None,
             clipped,
             has_clipped: false,
         }
+    }
+
+    pub(crate) fn channels(&self) -> usize {
+        self.ports.len()
     }
 
     pub(crate) fn rate(&self) -> SampleRate {
@@ -80,38 +88,41 @@ impl TxStream {
         Ok(())
     }
 
-    /// Queues samples to be sent from `first_sample` on, with I and Q clipped to ±1.
+    /// Queues the samples of each channel, to be sent from `first_sample` on, with I and Q clipped to ±1.
     ///
     /// Returns how many it took, which is 0 on a timeout: call again with the rest and its own
-    /// `first_sample`. `end_burst` says that silence follows the last of `samples`.
+    /// `first_sample`. `end_burst` says that silence follows the last of them.
     pub(crate) fn write(
         &mut self,
         first_sample: i64,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         end_burst: bool,
         timeout: Duration,
     ) -> Result<usize> {
-        if samples.is_empty() {
+        let len = channels[0].len().min(self.clipped[0].len());
+        if len == 0 {
             return Ok(0);
         }
-        let mut piece = &samples[..samples.len().min(self.clipped.len())];
-        let end_burst = end_burst && piece.len() == samples.len();
-        let clips = exceeds_full_scale(bytemuck::cast_slice(piece));
-        if clips && !std::mem::replace(&mut self.has_clipped, true) {
-            tracing::warn!("samples beyond full scale are clipped");
-        }
-        if clips || self.link.is_mirrored {
-            let sign = if self.link.is_mirrored { -1.0 } else { 1.0 };
-            let clip = |part: f32| if part.is_nan() { 0.0 } else { part.clamp(-1.0, 1.0) };
-            for (clipped, sample) in self.clipped.iter_mut().zip(piece) {
-                *clipped = Complex32::new(clip(sample.re), clip(sign * sample.im));
+        let end_burst = end_burst && len == channels[0].len();
+        let mut pieces: ArrayVec<_, MAX_ANTENNAS> = channels.iter().map(|it| &it[..len]).collect();
+        for (piece, clipped) in pieces.iter_mut().zip(&mut self.clipped) {
+            let clips = exceeds_full_scale(bytemuck::cast_slice(piece));
+            if clips && !std::mem::replace(&mut self.has_clipped, true) {
+                tracing::warn!("samples beyond full scale are clipped");
             }
-            piece = &self.clipped[..piece.len()];
+            if clips || self.link.is_mirrored {
+                let sign = if self.link.is_mirrored { -1.0 } else { 1.0 };
+                let clip = |part: f32| if part.is_nan() { 0.0 } else { part.clamp(-1.0, 1.0) };
+                for (clipped, sample) in clipped.iter_mut().zip(*piece) {
+                    *clipped = Complex32::new(clip(sample.re), clip(sign * sample.im));
+                }
+                *piece = &clipped[..len];
+            }
         }
         let time_ns = self.link.clock().time_ns(first_sample);
-        let taken = self.stream.write(piece, Some(time_ns), end_burst, timeout)?;
+        let taken = self.stream.write(&pieces, Some(time_ns), end_burst, timeout)?;
         if taken > 0 {
-            let ended = end_burst && taken == piece.len();
+            let ended = end_burst && taken == len;
             self.open_burst = (!ended).then_some(first_sample + taken as i64);
         }
         Ok(taken)
@@ -147,8 +158,9 @@ impl TxStream {
     /// Drivers end a burst only on a write that holds a sample. Left open, a Lime would send the
     /// burst's last packet with the next burst.
     fn end_burst(&mut self) -> Result<()> {
+        let zeros = &[&[Complex32::ZERO][..]; MAX_ANTENNAS][..self.channels()];
         match self.open_burst.take() {
-            Some(next) => self.write(next, &[Complex32::ZERO], true, LAST_WRITE_TIMEOUT).map(drop),
+            Some(next) => self.write(next, zeros, true, LAST_WRITE_TIMEOUT).map(drop),
             None => Ok(()),
         }
     }
@@ -157,7 +169,8 @@ impl TxStream {
 impl Drop for TxStream {
     fn drop(&mut self) {
         let stopped = self.deactivate();
-        let quiet = self.link.device.set(TX_PORT, Quantity::GainDb, self.lowest_gain_db);
+        let lower = |&port| self.link.device.set(port, Quantity::GainDb, self.lowest_gain_db);
+        let quiet = self.ports.iter().map(lower).fold(Ok(()), Result::and);
         if let Err(error) = stopped.and(quiet) {
             tracing::warn!("while switching the transmitter off: {error}");
         }

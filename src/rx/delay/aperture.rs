@@ -6,24 +6,13 @@ use arrayvec::ArrayVec;
 use num_complex::Complex64;
 use num_integer::gcd;
 
+pub(crate) use crate::dsp::Comb;
 use crate::dsp::mix::phasor;
 
-/// Most combs in one signal: a PRS has one a symbol, an SSB one for each part.
-pub(super) const MAX_COMBS: usize = 16;
-
-/// Evenly spaced subcarriers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Comb {
-    pub(crate) first: usize,
-    pub(crate) stride: usize,
-    pub(crate) len: usize,
-}
+/// Most combs in one signal. An LTE PRS has up to 24, as its centre parts each in two.
+pub(super) const MAX_COMBS: usize = 24;
 
 impl Comb {
-    pub(crate) const fn contiguous(first: usize, len: usize) -> Self {
-        Self { first, stride: 1, len }
-    }
-
     /// `Σ (k − centre)^m · exp(j2π·(k − centre)·cycles)` over the comb, for m = 0, 1, 2.
     pub(super) fn moments(self, centre: f64, cycles: f64) -> [Complex64; 3] {
         let (n, stride) = (self.len as f64, self.stride as f64);

@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use num_complex::Complex32;
-use num_integer::gcd;
 
 use crate::dsp::mix::{Tone, mix_in_place};
 use crate::nr::{SymbolTime, tc_to_seconds};
-use crate::plan::{Pilot, PilotOccasion, Plan, Qcl, QclType};
+use crate::plan::{Part, Pilot, PilotOccasion, Plan, Qcl, QclType};
 use crate::rx::delay::{Basis, Comb, Fit, FittedPath, Motion, MotionEstimate, alias_period_cycles};
 use crate::rx::tracking::{DelayTrack, Estimate};
 
@@ -135,19 +135,13 @@ impl Job {
         tc_to_seconds(self.resource.mapping.numerology.short_cp_tc())
     }
 
-    /// The elements of a symbol, counted from the resource's lowest subcarrier.
-    pub(super) fn comb(&self, symbol: u8) -> Comb {
-        let mapping = &self.resource.mapping;
-        let first = mapping.first_subcarrier(symbol) - mapping.subcarriers().start;
-        Comb { first, stride: mapping.comb.size(), len: mapping.elements_per_symbol() }
+    pub(super) fn parts(&self, symbol: u8) -> ArrayVec<Part, 4> {
+        self.resource.parts(self.occasion.absolute_slot, symbol)
     }
 
-    /// The elements of a symbol below and above what a CORESET takes, where there are any.
-    pub(super) fn sent_elements(&self, symbol: u8) -> impl Iterator<Item = Range<usize>> + use<> {
-        let taken = self.resource.punctured(self.occasion.absolute_slot, symbol);
-        let len = self.resource.mapping.elements_per_symbol();
-        let taken = if taken.is_empty() { len..len } else { taken };
-        [0..taken.start, taken.end..len].into_iter().filter(|part| !part.is_empty())
+    /// The elements of `part`, counted from the resource's lowest subcarrier.
+    pub(super) fn comb(&self, part: Part) -> Comb {
+        Comb { first: part.comb.first - self.resource.subcarriers().start, ..part.comb }
     }
 
     /// Searches only where its expected RSTD puts it, given the delay of the reference.
@@ -163,30 +157,24 @@ impl Job {
 
     /// The delay, in symbols, after which its occasion looks the same again.
     pub(super) fn alias_period_cycles(&self) -> f64 {
-        alias_period_cycles(self.occasion.symbols().map(|symbol| self.comb(symbol)))
+        alias_period_cycles(
+            self.occasion.symbols().flat_map(|symbol| self.parts(symbol)).map(|part| part.comb),
+        )
     }
 
-    /// Writes what a symbol carries, as a receiver tuned to `tuning_hz` sees it (TS 38.211 5.4).
+    /// Writes what a symbol carries, as a receiver tuned to `tuning_hz` sees it.
     pub(super) fn fill_sent(&self, symbol: u8, tuning_hz: f64, values: &mut [Complex32]) {
-        self.resource.fill(self.occasion.absolute_slot, symbol, values);
-        mix_in_place(
-            Tone::new(self.symbol_time(symbol).phase_compensation_cycles(tuning_hz), 0.0),
-            values,
-        );
+        let len = self.resource.fill(self.occasion.absolute_slot, symbol, values);
+        let cycles = self.resource.phase_cycles(self.symbol_time(symbol), tuning_hz);
+        mix_in_place(Tone::new(cycles, 0.0), &mut values[..len]);
     }
 
     /// Whether the two send on the same elements in `symbol`.
     pub(super) fn shares_elements(&self, other: &Self, symbol: u8) -> bool {
         let both = self.occasion.symbol_mask & other.occasion.symbol_mask;
-        if self.occasion.absolute_slot != other.occasion.absolute_slot || both >> symbol & 1 == 0 {
-            return false;
-        }
-        let (ours, theirs) = (&self.resource.mapping, &other.resource.mapping);
-        let (a, b) = (ours.subcarriers(), theirs.subcarriers());
-        let common = gcd(ours.comb.size(), theirs.comb.size());
-        a.start < b.end
-            && b.start < a.end
-            && ours.first_subcarrier(symbol) % common == theirs.first_subcarrier(symbol) % common
+        self.occasion.absolute_slot == other.occasion.absolute_slot
+            && both >> symbol & 1 == 1
+            && self.resource.meets(&other.resource, self.occasion.absolute_slot, symbol)
     }
 
     /// Whether its arrival falls into the windows in which `view` reads `other`, without being clean.

@@ -3,16 +3,14 @@
 use std::ops::Range;
 
 use num_complex::Complex32;
-use num_integer::gcd;
 
 use super::arrival::{Arrival, Job, View};
 use crate::dsp::SampleRate;
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
 use crate::dsp::ofdm::{Placement, Synthesiser};
 use crate::dsp::vector::{add_scaled, multiply_add};
-use crate::nr::pilot::Comb;
-use crate::nr::{Numerology, tc_to_seconds};
-use crate::plan::Pilot;
+use crate::nr::{Numerology, PRB_SUBCARRIERS, tc_to_seconds};
+use crate::plan::{Part, Pilot};
 use crate::rx::detector::{Context, Input};
 
 /// Views kept at once. TRPs within a prefix of each other need about three.
@@ -40,7 +38,8 @@ pub(super) struct Grids {
     grids: Vec<Grid>,
     /// A copy of the input, once something has been cancelled from it.
     remainder: Vec<Vec<Complex32>>,
-    synthesisers: Vec<(Comb, Synthesiser)>,
+    /// One for each stride.
+    synthesisers: Vec<(usize, Synthesiser)>,
     sent: Vec<Complex32>,
     channel: Vec<Complex32>,
     expected: Vec<Complex32>,
@@ -55,23 +54,23 @@ impl Grids {
         max_span_samples: usize,
     ) -> Self {
         let numerology = resources[0].mapping.numerology;
-        let ranges = resources.iter().map(|resource| resource.mapping.subcarriers());
+        let ranges = resources.iter().map(|resource| resource.subcarriers());
         let subcarriers =
             ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..0);
         let (len, spacing_hz) = (subcarriers.len(), numerology.spacing().hz());
         let symbol_samples =
             (tc_to_seconds(numerology.symbol(0).end_tc()) * rate.hz()) as usize + 2;
         let zeros = |len| vec![Complex32::ZERO; len];
-        let used = |comb: &Comb| {
-            resources.len() > 1 && resources.iter().any(|resource| resource.mapping.comb == *comb)
+        let used = |stride: &usize| {
+            resources.len() > 1 && resources.iter().any(|it| it.stride() == *stride)
         };
-        let synthesiser = |comb: Comb| {
+        let synthesiser = |stride: usize| {
             (
-                comb,
+                stride,
                 Synthesiser::new(
                     rate,
-                    spacing_hz * comb.size() as u32,
-                    len / comb.size(),
+                    spacing_hz * stride as u32,
+                    len.div_ceil(stride),
                     symbol_samples,
                 ),
             )
@@ -86,7 +85,7 @@ impl Grids {
                 .map(|_| Grid { key: None, ready: 0, values: zeros(antennas * SLOT_SYMBOLS * len) })
                 .collect(),
             remainder: (0..antennas).map(|_| Vec::with_capacity(max_span_samples)).collect(),
-            synthesisers: Comb::ALL.into_iter().filter(used).map(synthesiser).collect(),
+            synthesisers: (1..=PRB_SUBCARRIERS).filter(used).map(synthesiser).collect(),
             sent: zeros(len),
             channel: zeros(len),
             expected: zeros(len),
@@ -109,7 +108,7 @@ impl Grids {
         self.grids.iter_mut().for_each(|grid| grid.key = None);
     }
 
-    /// Writes what `view` shows on the elements of `job` in one symbol, less the `rivals` that send
+    /// Writes what `view` shows on `part` of one symbol of `job`, less the `rivals` that send
     /// on them too.
     #[expect(clippy::too_many_arguments, reason = "each names one coordinate of the elements")]
     pub(super) fn read<'a>(
@@ -118,35 +117,29 @@ impl Grids {
         context: &Context,
         view: View,
         job: &Job,
-        (symbol, antenna): (u8, usize),
+        (symbol, part, antenna): (u8, Part, usize),
         rivals: impl Iterator<Item = &'a Job>,
         elements: &mut [Complex32],
     ) {
         let row = self.transform(input, context, view, job.occasion.absolute_slot, symbol, antenna);
-        let mapping = &job.resource.mapping;
-        let (first, stride) = (mapping.first_subcarrier(symbol), mapping.comb.size());
-        let values = self.grids[0].values[row][first - self.subcarriers.start..].chunks(stride);
-        elements.iter_mut().zip(values).for_each(|(element, values)| *element = values[0]);
+        let values = self.grids[0].values[row][part.comb.first - self.subcarriers.start..]
+            .chunks(part.comb.stride);
+        elements[part.values()]
+            .iter_mut()
+            .zip(values)
+            .for_each(|(element, values)| *element = values[0]);
 
         for rival in rivals {
             let Some(arrival) = rival.arrival.as_ref().filter(|arrival| !arrival.cancelled) else {
                 continue;
             };
-            let (their_first, their_stride) =
-                (rival.resource.mapping.first_subcarrier(symbol), rival.comb(symbol).stride);
-            let expected = self.expect(context, rival, arrival, symbol, antenna);
-            // Both combs meet again after their least common multiple.
-            let period = stride * their_stride / gcd(stride, their_stride);
-            let meets = |k: &usize| {
-                (k - first).is_multiple_of(stride) && (k - their_first).is_multiple_of(their_stride)
-            };
-            let Some(start) = (first.max(their_first)..).take(period).find(meets) else { continue };
-            let ours = elements.iter_mut().skip((start - first) / stride).step_by(period / stride);
-            let theirs = expected
-                .iter()
-                .skip((start - their_first) / their_stride)
-                .step_by(period / their_stride);
-            ours.zip(theirs).for_each(|(element, value)| *element -= value);
+            for theirs in rival.parts(symbol) {
+                let Some(both) = part.comb.common(theirs.comb) else { continue };
+                self.expect(context, rival, arrival, (symbol, theirs, antenna));
+                part.places(both)
+                    .zip(theirs.places(both))
+                    .for_each(|(ours, theirs)| elements[ours] -= self.expected[theirs]);
+            }
         }
     }
 
@@ -190,28 +183,25 @@ impl Grids {
         row(antenna)
     }
 
-    /// The elements of one symbol of `job`, as its arrival predicts them.
+    /// Writes `part` of one symbol of `job` to its place in `expected`, as its arrival predicts it.
     fn expect(
         &mut self,
         context: &Context,
         job: &Job,
         arrival: &Arrival,
-        symbol: u8,
-        antenna: usize,
-    ) -> &mut [Complex32] {
-        let comb = job.comb(symbol);
-        job.fill_sent(symbol, context.tuning_hz, &mut self.sent[..comb.len]);
+        (symbol, part, antenna): (u8, Part, usize),
+    ) {
+        job.fill_sent(symbol, context.tuning_hz, &mut self.sent);
         arrival.basis.predict(
             (&arrival.fit, arrival.motion),
-            comb,
+            job.comb(part),
             job.time_s(symbol),
             antenna,
             &mut self.channel,
         );
-        let expected = &mut self.expected[..comb.len];
+        let expected = &mut self.expected[part.values()];
         expected.fill(Complex32::ZERO);
-        multiply_add(&self.sent, &self.channel, expected);
-        expected
+        multiply_add(&self.sent[part.start..], &self.channel, expected);
     }
 
     /// Takes the waveform of `job`'s arrival out of the samples, or puts it back. That is the only
@@ -228,21 +218,22 @@ impl Grids {
             return;
         };
         self.forget();
-        let mapping = &job.resource.mapping;
-        let synthesiser = self.synthesisers.iter().position(|(comb, _)| *comb == mapping.comb);
+        let synthesiser =
+            self.synthesisers.iter().position(|(stride, _)| *stride == job.resource.stride());
         let Some(synthesiser) = synthesiser else { return };
         let strongest_s = arrival.delay_s(arrival.fit.strongest().unwrap_or(&arrival.first).cycles);
         for antenna in 0..input.antennas.len() {
             if self.remainder[antenna].is_empty() {
                 self.remainder[antenna].extend_from_slice(input.antennas[antenna]);
             }
-            for symbol in job.occasion.symbols() {
+            let parts = |symbol| job.parts(symbol).into_iter().map(move |part| (symbol, part));
+            for (symbol, part) in job.occasion.symbols().flat_map(parts) {
                 let time = job.symbol_time(symbol);
                 let at = |time_tc, delay_s| context.position(time_tc, delay_s).since(input.first);
                 let clamp = |position: f64| position.ceil().clamp(0.0, input.len() as f64) as usize;
                 let samples =
                     clamp(at(time.start_tc, strongest_s))..clamp(at(time.end_tc(), strongest_s));
-                let subcarrier = mapping.first_subcarrier(symbol) - self.subcarriers.start;
+                let subcarrier = part.comb.first - self.subcarriers.start;
                 let spacing_hz = f64::from(self.numerology.spacing().hz());
                 let placement = Placement {
                     first_hz: self.lowest_hz
@@ -252,10 +243,10 @@ impl Grids {
                     start_samples: samples.start as f64 - at(time.body_start_tc(), self.base_s),
                     gain: if cancelled { -1.0 } else { 1.0 }.into(),
                 };
-                let len = self.expect(context, job, arrival, symbol, antenna).len();
+                self.expect(context, job, arrival, (symbol, part, antenna));
                 let waveform = &mut self.waveform[..samples.len()];
                 self.synthesisers[synthesiser].1.synthesise(
-                    &self.expected[..len],
+                    &self.expected[part.values()],
                     placement,
                     waveform,
                 );

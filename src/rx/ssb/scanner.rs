@@ -55,6 +55,8 @@ pub struct ScanSettings {
     pub(crate) pattern: Pattern,
     /// Samples that are played this much slower show every frequency error as much larger.
     pub(crate) time_scale: u32,
+    /// For a [`CellSearch`](crate::rx::CellSearch).
+    pub(crate) is_for_lte: bool,
 }
 
 impl ScanSettings {
@@ -72,6 +74,7 @@ impl ScanSettings {
             case: None,
             pattern: Pattern::Standard,
             time_scale: 1,
+            is_for_lte: false,
         }
     }
 
@@ -100,6 +103,13 @@ pub enum ScanError {
         rate: SampleRate,
         /// The narrowest spacing that was asked for.
         scs_khz: u32,
+    },
+    /// The samples cannot hold the middle of an LTE cell.
+    #[error("{rate} is too slow for an LTE cell, which is at least 1.1 MHz wide")]
+    #[non_exhaustive]
+    RateTooLowForLte {
+        /// Of the samples.
+        rate: SampleRate,
     },
     /// A setting is out of its range.
     #[error("{0}")]

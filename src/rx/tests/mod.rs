@@ -98,7 +98,7 @@ fn timing(event: &Event) -> (f64, f64) {
         }
         Event::Prach(prach) => (prach.planned.delay_ns, prach.sigma_ns),
         Event::Data(data) => (data.planned.delay_ns, data.sigma_ns),
-        Event::Miss(miss) => panic!("{miss:?}"),
+        other => panic!("{other:?}"),
     }
 }
 

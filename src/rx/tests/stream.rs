@@ -31,7 +31,7 @@ fn sample(event: &Event) -> crate::SamplePosition {
         Event::Prs(pilot) | Event::Trs(pilot) | Event::Srs(pilot) => pilot.sample,
         Event::Prach(prach) => prach.sample,
         Event::Data(data) => data.sample,
-        Event::Miss(miss) => panic!("{miss:?}"),
+        other => panic!("{other:?}"),
     }
 }
 

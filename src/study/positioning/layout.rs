@@ -22,7 +22,7 @@ pub(super) const NOISE_DBM: f64 = -174.0 + 79.9;
 const NOISE_FIGURE_DB: f64 = 9.0;
 
 #[derive(Clone, Copy)]
-pub(super) struct Layout {
+pub(in crate::study) struct Layout {
     pub(super) name: &'static str,
     example: &'static str,
     pub(super) scenario: Scenario,
@@ -71,23 +71,26 @@ pub(super) const UMA: Layout = Layout {
     area: Area::Cell { apart_m: 500.0, nearest_m: 35.0 },
 };
 
+/// 46 dBm over 50 resource blocks of LTE has the density of this much over the NR carrier.
+pub(in crate::study) const LTE_UMA: Layout = Layout { power_dbm: 56.4, ..UMA };
+
 /// One site as a receiver hears it. Its sectors share its link.
-pub(super) struct Heard {
-    pub(super) site_m: DVec3,
+pub(in crate::study) struct Heard {
+    pub(in crate::study) site_m: DVec3,
     pub(super) link: Link,
     doppler_hz: f64,
     /// Each sector's TRP, and the gain of its antenna less the link's loss.
-    pub(super) sectors: Vec<(u8, f64)>,
+    pub(in crate::study) sectors: Vec<(u8, f64)>,
 }
 
-pub(super) struct Spot {
-    pub(super) place_m: DVec3,
-    pub(super) sites: Vec<Heard>,
+pub(in crate::study) struct Spot {
+    pub(in crate::study) place_m: DVec3,
+    pub(in crate::study) sites: Vec<Heard>,
 }
 
 impl Layout {
     /// Each site's place and TRPs.
-    fn sites(self) -> Vec<(DVec3, Vec<u8>)> {
+    pub(in crate::study) fn sites(self) -> Vec<(DVec3, Vec<u8>)> {
         let trps = Vec::from_iter(air::plan(self.example).sites().trps.clone());
         let site =
             |trps: &[(u8, [f64; 3])]| (trps[0].1.into(), trps.iter().map(|trp| trp.0).collect());
@@ -100,7 +103,7 @@ impl Layout {
     }
 
     /// Draws receivers.
-    pub(super) fn dropper(self) -> impl Fn(&mut Random) -> Spot + Sync {
+    pub(in crate::study) fn dropper(self) -> impl Fn(&mut Random) -> Spot + Sync {
         let sites = self.sites();
         move |random| {
             let place_m = self.area.draw(random).extend(HEIGHT_M);
@@ -222,7 +225,7 @@ impl Heard {
 
 impl Spot {
     /// All TRPs of `plan` as they arrive, in the receiver's noise, `late_ns` later.
-    pub(super) fn air(
+    pub(in crate::study) fn air(
         &self,
         layout: Layout,
         plan: &Plan,

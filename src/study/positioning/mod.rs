@@ -1,6 +1,6 @@
 //! Positions in the deployments of Ericsson's paper, from samples to `locate`.
 
-mod layout;
+pub(super) mod layout;
 mod serving;
 
 use std::time::Instant;

@@ -17,7 +17,7 @@ fn uhd_reports_a_loss_and_a_lime_hides_it_inside_a_read() {
     let sent = burst(1, 1000);
     for driver in ["uhd", "lime"] {
         let (_radio, mut rx, mut tx) = streaming(&format!("imitate={driver},faults=lose@1e-4:250"));
-        tx.write(&sent, Some(0), true, NO_WAIT).unwrap();
+        tx.write(&[&sent], Some(0), true, NO_WAIT).unwrap();
         let reads = [0; 3].map(|_| read(&mut rx, 300));
         let at = |time_ns, samples: &[&[Complex32]]| {
             (Read::Samples { time_ns, len: samples.concat().len() }, samples.concat())
@@ -61,11 +61,11 @@ fn a_late_start_shows_only_in_the_first_read_and_uhd_needs_a_time_for_two_channe
 fn uhd_ignores_a_time_inside_a_burst_and_sends_the_rest_of_a_late_write_at_once() {
     let (_radio, mut rx, mut tx) = streaming("imitate=uhd");
     let sent = burst(1, 2100);
-    tx.write(&sent[..10], Some(5000), false, NO_WAIT).unwrap();
-    tx.write(&sent[10..20], Some(50_000), false, NO_WAIT).unwrap();
-    assert_eq!(tx.write(&[], None, true, NO_WAIT), Ok(0));
+    tx.write(&[&sent[..10]], Some(5000), false, NO_WAIT).unwrap();
+    tx.write(&[&sent[10..20]], Some(50_000), false, NO_WAIT).unwrap();
+    assert_eq!(tx.write(&[&[]], None, true, NO_WAIT), Ok(0));
     assert_eq!(read(&mut rx, 100).1, [&silence(5), &sent[..20], &silence(75)].concat());
-    assert_eq!(tx.write(&sent, Some(90_000), true, NO_WAIT), Ok(2100));
+    assert_eq!(tx.write(&[&sent], Some(90_000), true, NO_WAIT), Ok(2100));
     assert_eq!(read(&mut rx, 60).1, sent[2040..]);
     let told =
         [(TxEvent::BurstEnded, 26_000), (TxEvent::Late, 90_000), (TxEvent::BurstEnded, 160_000)];
@@ -76,15 +76,15 @@ fn uhd_ignores_a_time_inside_a_burst_and_sends_the_rest_of_a_late_write_at_once(
 fn a_lime_glues_a_packet_that_it_held_back_to_the_next_write_and_does_not_clip() {
     let (_radio, mut rx, mut tx) = streaming("imitate=lime");
     let sent = burst(1, 1030);
-    tx.write(&sent, Some(0), false, NO_WAIT).unwrap();
-    tx.write(&[], None, true, NO_WAIT).unwrap();
-    tx.write(&[Complex32::new(1.25, 0.5)], Some(2_000_000), true, NO_WAIT).unwrap();
+    tx.write(&[&sent], Some(0), false, NO_WAIT).unwrap();
+    tx.write(&[&[]], None, true, NO_WAIT).unwrap();
+    tx.write(&[&[Complex32::new(1.25, 0.5)]], Some(2_000_000), true, NO_WAIT).unwrap();
     let heard =
         [&sent[..1020], &silence(970), &sent[1020..], &[Complex32::new(-0.75, 0.5)]].concat();
     assert_eq!(read(&mut rx, 2001).1, heard);
 
-    tx.write(&sent[..5], Some(2_500_000), false, NO_WAIT).unwrap();
-    tx.write(&sent[5..9], None, true, NO_WAIT).unwrap();
+    tx.write(&[&sent[..5]], Some(2_500_000), false, NO_WAIT).unwrap();
+    tx.write(&[&sent[5..9]], None, true, NO_WAIT).unwrap();
     assert_eq!(read(&mut rx, 9).1, sent[..9], "an untimed write takes the time off its packet");
 }
 
@@ -92,7 +92,7 @@ fn a_lime_glues_a_packet_that_it_held_back_to_the_next_write_and_does_not_clip()
 fn a_limes_status_is_counters_and_needs_the_receiver() {
     let (_radio, mut rx, mut tx) = streaming("imitate=lime");
     let mut kinds_after = |times_ns: &[i64]| {
-        times_ns.iter().for_each(|&ns| drop(tx.write(&burst(1, 9), Some(ns), true, NO_WAIT)));
+        times_ns.iter().for_each(|&ns| drop(tx.write(&[&burst(1, 9)], Some(ns), true, NO_WAIT)));
         Vec::from_iter(events(&mut tx).into_iter().map(|(event, _)| event))
     };
     assert_eq!(kinds_after(&[50_000]), []);

@@ -1,13 +1,16 @@
 //! Transmitting: how each driver packs and times samples, and what it tells of them.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::sleep;
 use std::time::Duration;
 
+use arrayvec::ArrayVec;
 use num_complex::Complex32;
 
 use super::{LIME_PACKET_SAMPLES, nameplate, patience};
+use crate::dsp::MAX_ANTENNAS;
 use crate::radio::TxEvent;
 use crate::radio::device::{DeviceTx, Result};
 use crate::radio::driver::Driver;
@@ -23,13 +26,30 @@ const LIME_LONGEST_SLEEP: Duration = Duration::from_millis(500);
 pub(in crate::radio) struct FileTx {
     ideal: IdealTx,
     radio: Arc<Shared>,
-    /// Samples on their way to packets. Between writes: those that a Lime holds back.
-    packed: Vec<Complex32>,
+    /// Each channel's samples on their way to packets. Between writes: those that a Lime holds back.
+    packed: Vec<Vec<Complex32>>,
 }
 
 impl FileTx {
-    pub(in crate::radio::file) fn new(radio: Arc<Shared>) -> Self {
-        Self { ideal: IdealTx::new(radio.clone()), radio, packed: Vec::with_capacity(MTU) }
+    pub(in crate::radio::file) fn new(radio: Arc<Shared>, channels: usize) -> Self {
+        let packed = (0..channels).map(|_| Vec::with_capacity(MTU)).collect();
+        Self { ideal: IdealTx::new(radio.clone(), channels), radio, packed }
+    }
+
+    /// Keeps `held` packed samples, and adds `part` of `channels` with `change` to each I and Q.
+    fn pack(
+        &mut self,
+        held: usize,
+        channels: &[&[Complex32]],
+        part: Range<usize>,
+        change: impl Fn(f32) -> f32,
+    ) {
+        for (packed, samples) in self.packed.iter_mut().zip(channels) {
+            packed.truncate(held);
+            packed.extend(
+                samples[part.clone()].iter().map(|it| Complex32::new(change(it.re), change(it.im))),
+            );
+        }
     }
 
     /// Sends the first `len` packed samples, as silence if a fault makes them late.
@@ -43,65 +63,62 @@ impl FileTx {
         let first =
             at.or(self.ideal.timeline.as_ref().map(|timeline| timeline.tx_next().0)).unwrap_or(0);
         if self.radio.lateness(first).is_some() {
-            self.packed[..len].fill(Complex32::ZERO);
+            self.packed.iter_mut().for_each(|packed| packed[..len].fill(Complex32::ZERO));
         }
-        self.ideal.write(&self.packed[..len], at, end_burst, timeout)
+        let channels: ArrayVec<_, MAX_ANTENNAS> = self.packed.iter().map(|it| &it[..len]).collect();
+        self.ideal.write(&channels, at, end_burst, timeout)
     }
 
     /// Only a write's first packet has a time, and the FPGA looks at that only when it is idle.
     fn write_as_uhd(
         &mut self,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         mut at: Option<i64>,
         end_burst: bool,
         timeout: Duration,
     ) -> Result<usize> {
         self.ideal.activate()?;
         at.take_if(|_| self.ideal.timeline.as_ref().is_some_and(|timeline| timeline.tx_next().1));
-        let padded = if samples.is_empty() && end_burst { &[Complex32::ZERO] } else { samples };
-        let mut taken = 0;
-        for packet in padded.chunks(nameplate(Driver::Uhd).mtu) {
-            self.packed.clear();
-            self.packed.extend(packet.iter().map(|it| each_part(it, |part| part.clamp(-1.0, 1.0))));
-            let is_last = taken + packet.len() == padded.len();
-            if !self.send(packet.len(), at.take(), end_burst && is_last, timeout)? {
+        let zeros = [&[Complex32::ZERO][..]; MAX_ANTENNAS];
+        let padded = if channels[0].is_empty() && end_burst { &zeros } else { channels };
+        let (len, mut taken) = (padded[0].len(), 0);
+        while taken < len {
+            let end = len.min(taken + nameplate(Driver::Uhd).mtu);
+            self.pack(0, padded, taken..end, |part| part.clamp(-1.0, 1.0));
+            if !self.send(end - taken, at.take(), end_burst && end == len, timeout)? {
                 break;
             }
-            taken += packet.len();
+            taken = end;
         }
-        Ok(taken.min(samples.len()))
+        Ok(taken.min(channels[0].len()))
     }
 
     /// A packet leaves when it is full or ends a burst, with the time of the last write to touch it.
     fn write_as_lime(
         &mut self,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         at: Option<i64>,
         end_burst: bool,
         timeout: Duration,
     ) -> Result<usize> {
-        let held = self.packed.len();
-        let taken = samples.len().min(nameplate(Driver::Lime).mtu - held);
+        let held = self.packed[0].len();
+        let taken = channels[0].len().min(nameplate(Driver::Lime).mtu - held);
         if taken == 0 || self.ideal.timeline.is_none() {
             return Ok(taken);
         }
         // Floats become 16-bit integers with no clipping.
         let wrapped =
             |part: f32| if part.abs() <= 1.0 { part } else { (part + 1.0).rem_euclid(2.0) - 1.0 };
-        self.packed.extend(samples[..taken].iter().map(|it| each_part(it, wrapped)));
-        let end_burst = end_burst && taken == samples.len();
+        self.pack(held, channels, 0..taken, wrapped);
+        let end_burst = end_burst && taken == channels[0].len();
         let len = held + taken - if end_burst { 0 } else { (held + taken) % LIME_PACKET_SAMPLES };
         if len > 0 && !self.send(len, at.map(|at| at - held as i64), end_burst, timeout)? {
-            self.packed.truncate(held);
+            self.packed.iter_mut().for_each(|packed| packed.truncate(held));
             return Ok(0);
         }
-        self.packed.drain(..len);
+        self.packed.iter_mut().for_each(|packed| drop(packed.drain(..len)));
         Ok(taken)
     }
-}
-
-fn each_part(sample: &Complex32, change: impl Fn(f32) -> f32) -> Complex32 {
-    Complex32::new(change(sample.re), change(sample.im))
 }
 
 impl DeviceTx for FileTx {
@@ -114,27 +131,28 @@ impl DeviceTx for FileTx {
     }
 
     fn deactivate(&mut self) -> Result<()> {
-        self.packed.clear();
+        self.packed.iter_mut().for_each(Vec::clear);
         self.ideal.stop();
         Ok(())
     }
 
     fn write(
         &mut self,
-        samples: &[Complex32],
+        channels: &[&[Complex32]],
         time_ns: Option<i64>,
         end_burst: bool,
         timeout: Duration,
     ) -> Result<usize> {
-        let (driver, len) = (self.radio.imitated(), samples.len().min(MTU));
+        let (driver, len) = (self.radio.imitated(), channels[0].len().min(MTU));
         let at = time_ns.map(check_time).transpose()?.map(|ns| self.radio.clock().sample_at(ns));
-        let (timeout, end_burst) = (patience(driver, timeout), end_burst && len == samples.len());
-        let samples = &samples[..len];
+        let (timeout, end_burst) =
+            (patience(driver, timeout), end_burst && len == channels[0].len());
+        let samples: &ArrayVec<_, MAX_ANTENNAS> = &channels.iter().map(|it| &it[..len]).collect();
         let is_taken = match driver {
             Driver::Uhd => return self.write_as_uhd(samples, at, end_burst, timeout),
             Driver::Lime => return self.write_as_lime(samples, at, end_burst, timeout),
             Driver::Other if at.is_some_and(|at| self.radio.lateness(at).is_some()) => {
-                self.packed.resize(len, Complex32::ZERO);
+                self.pack(0, samples, 0..len, |_| 0.0);
                 self.send(len, at, end_burst, timeout)?
             }
             Driver::Other => self.ideal.write(samples, at, end_burst, timeout)?,

@@ -37,7 +37,7 @@ pub(in crate::rx::pilot) struct FaintArrival {
 
 impl FaintProfile {
     pub(in crate::rx::pilot) fn new(pilot: &Pilot, antennas: usize) -> Self {
-        let subcarriers = pilot.mapping.subcarriers().len();
+        let subcarriers = pilot.subcarriers().len();
         Self {
             powers: vec![0.0; PathFinder::profile_len(subcarriers)],
             subcarriers: subcarriers as f64,
@@ -122,8 +122,8 @@ impl Timer {
         let elements: usize = job
             .occasion
             .symbols()
-            .flat_map(|symbol| job.sent_elements(symbol))
-            .map(|part| part.len())
+            .flat_map(|symbol| job.parts(symbol))
+            .map(|part| part.comb.len)
             .sum();
 
         self.gathered = None;

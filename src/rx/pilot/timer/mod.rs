@@ -16,7 +16,7 @@ use crate::dsp::SampleRate;
 use crate::dsp::vector::multiply_conj;
 use crate::nr::tc_to_seconds;
 use crate::plan::Pilot;
-use crate::rx::delay::{Comb, Motion, PathFinder, Pilots, Response, Search};
+use crate::rx::delay::{Motion, PathFinder, Pilots, Response, Search};
 use crate::rx::detector::{Context, Input};
 use crate::rx::threshold::threshold;
 use crate::rx::tracking::Estimate;
@@ -100,13 +100,11 @@ impl Timer {
         antennas: usize,
         max_span_samples: usize,
     ) -> Self {
-        let mappings = || resources.iter().map(|resource| resource.mapping);
-        let mut sizes: Vec<_> = mappings().map(|mapping| mapping.subcarriers().len()).collect();
+        let mut sizes = Vec::from_iter(resources.iter().map(|it| it.subcarriers().len()));
         sizes.sort_unstable();
         sizes.dedup();
         let widest = sizes.last().copied().unwrap_or(0);
-        let elements =
-            mappings().map(|mapping| mapping.elements_per_symbol() * usize::from(mapping.symbols));
+        let elements = resources.iter().map(|it| it.elements_per_symbol() * it.symbols().count());
         Self {
             grids: Grids::new(resources, rate, antennas, max_span_samples),
             spacing_hz: resources[0].grid().spacing_hz().into(),
@@ -184,8 +182,7 @@ impl Timer {
     }
 
     fn finder<'a>(finders: &'a mut [(usize, PathFinder)], job: &Job) -> &'a mut PathFinder {
-        let index =
-            finders.partition_point(|(size, _)| *size < job.resource.mapping.subcarriers().len());
+        let index = finders.partition_point(|(size, _)| *size < job.resource.subcarriers().len());
         &mut finders[index].1
     }
 
@@ -196,7 +193,7 @@ impl Timer {
         window_s: &Range<f64>,
         guess: Guess,
     ) -> Option<Arrival> {
-        let subcarriers = scene.job().resource.mapping.subcarriers().len() as f64;
+        let subcarriers = scene.job().resource.subcarriers().len() as f64;
         let cells = (window_s.end - window_s.start) * self.spacing_hz * subcarriers;
         // The search between the frequencies tried counts as much again.
         let threshold =
@@ -278,7 +275,7 @@ impl Timer {
     /// A view that holds paths from `spread_s` inside the prefix.
     fn view(&self, scene: &Scene, spread_s: Range<f64>, cfo_hz: Estimate, drift: f64) -> View {
         let (cp_s, subcarriers) =
-            (scene.job().cp_s(), scene.job().resource.mapping.subcarriers().len() as f64);
+            (scene.job().cp_s(), scene.job().resource.subcarriers().len() as f64);
         // Windows lie on a grid of half prefixes, so that TRPs near each other share them.
         let on_grid_s = ((spread_s.start / cp_s * 2.0).round() / 2.0 - 0.35) * cp_s;
         let mut window_s =
@@ -312,31 +309,28 @@ impl Timer {
             }
         }
         let job = scene.job();
-        self.pilots.restart(job.resource.mapping.subcarriers().len(), self.spacing_hz);
+        self.pilots.restart(job.resource.subcarriers().len(), self.spacing_hz);
         for symbol in job.occasion.symbols() {
-            let comb = job.comb(symbol);
-            job.fill_sent(symbol, context.tuning_hz, &mut self.sent[..comb.len]);
+            job.fill_sent(symbol, context.tuning_hz, &mut self.sent);
             let others =
                 members.iter().filter(|&&other| other != index).map(|&other| &scene.jobs[other]);
             let clean = |other: &Job| {
                 other.arrival.as_ref().is_some_and(|found| found.is_clean_in(view, job.cp_s()))
             };
-            let rivals = others.filter(|other| other.shares_elements(job, symbol) && clean(other));
-            for part in job.sent_elements(symbol) {
-                let row_comb =
-                    Comb { first: comb.first + part.start * comb.stride, len: part.len(), ..comb };
-                self.pilots.push(row_comb, job.time_s(symbol), |antenna, row| {
-                    let received = &mut self.received[..comb.len];
+            let rivals = others.filter(|other| clean(other) && other.shares_elements(job, symbol));
+            for part in job.parts(symbol) {
+                self.pilots.push(job.comb(part), job.time_s(symbol), |antenna, row| {
+                    let place = (symbol, part, antenna);
                     self.grids.read(
                         input,
                         context,
                         view,
                         job,
-                        (symbol, antenna),
+                        place,
                         rivals.clone(),
-                        received,
+                        &mut self.received,
                     );
-                    multiply_conj(&received[part.clone()], &self.sent[part.start..], row);
+                    multiply_conj(&self.received[part.values()], &self.sent[part.start..], row);
                 });
             }
         }
