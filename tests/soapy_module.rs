@@ -36,7 +36,7 @@ fn with_module(program: &str) -> Command {
 #[test]
 fn soapysdrutil_probes_it() {
     let (out, err) = run(with_module("SoapySDRUtil").arg("--probe=driver=nrping_file,antennas=2"));
-    for expected in ["driver=nrping_file", "Channels: 2 Rx, 1 Tx", "Timestamps: YES", "CF32, CS16"]
+    for expected in ["driver=nrping_file", "Channels: 2 Rx, 4 Tx", "Timestamps: YES", "CF32, CS16"]
     {
         assert!(out.contains(expected), "no {expected:?} in {out}");
     }
@@ -61,6 +61,6 @@ fn a_second_copy_of_the_driver_stays_quiet() {
     let mut probe = Command::new("SoapySDRUtil");
     probe.env("SOAPY_SDR_PLUGIN_PATH", folder.path()).arg("--probe=driver=nrping_file");
     let (out, err) = run(&mut probe);
-    assert!(out.contains("Channels: 4 Rx, 1 Tx"), "{out}");
+    assert!(out.contains("Channels: 4 Rx, 4 Tx"), "{out}");
     assert_eq!(err, "");
 }

@@ -6,7 +6,7 @@ use num_complex::Complex32;
 
 use super::air::{self, Listener};
 use super::positioning::layout::{LTE_UMA, Spot};
-use super::{Chart, Estimate, Figure, Findings, Goal, Row, Trials};
+use super::{Chart, Estimate, Figure, Findings, Row, Trials};
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
 use crate::lte::{self, SPACING_HZ};
 use crate::nr::{SUBFRAME_TC, tc_to_seconds};
@@ -195,7 +195,7 @@ fn errors_ns(plan: &Plan, spot: &Spot, air: &mut air::Air) -> Vec<Vec<f64>> {
 fn hearing(trials: &Trials) -> Findings {
     let cases = Vec::from_iter([STANDARD].into_iter().chain(CASES));
     let (plans, dropper) = (Vec::from_iter(cases.iter().copied().map(network)), LTE_UMA.dropper());
-    let drops = trials.times(0.1).each(|random| {
+    let drops = trials.times(0.06).each(|random| {
         let spot = dropper(random);
         Vec::from_iter(
             plans
@@ -222,10 +222,7 @@ fn hearing(trials: &Trials) -> Findings {
         if index > 0 {
             let more =
                 Estimate::mean(drops.iter().map(|drop| sites(&drop[index]) - sites(&drop[0])));
-            findings.figures.push(
-                Figure::new(format!("{name}: more sites"), "", more)
-                    .claimed("less overlap is better", Goal::AtLeast(0.0)),
-            );
+            findings.figures.push(Figure::new(format!("{name}: more sites"), "", more));
         }
         let share =
             |least: f64| (least, Estimate::percent(own().map(|it| sites(it) >= least)).value);

@@ -218,3 +218,18 @@ fn what_lte_does_not_allow_is_refused_with_the_way_out() {
             .ends_with(2, &[reason]);
     }
 }
+
+#[test]
+fn cells_of_one_port_that_arrive_together_keep_their_frequency() {
+    for (power_db, cfo_hz) in [(-6, 31_869.0), (-12, -2000.0), (-12, 14_000.0)] {
+        let cells = format!(
+            "{{ pci = 30, duplex = 'tdd' }}, {{ pci = 31, duplex = 'tdd', power_db = {power_db} }}"
+        );
+        let scratch = with_plan(6, &cells);
+        scratch
+            .run(&format!("loopback plan.toml --cfo-hz {cfo_hz} --frames 2 --keep kept"))
+            .succeeds();
+        let run = scratch.run("scan --lte kept/rx --frames 2 --json").succeeds();
+        assert_near(&run.numbers("lte", "cfo_hz"), &[cfo_hz; 4], 50.0);
+    }
+}

@@ -10,6 +10,7 @@ use crate::lte::{self, Cell, SPACING_HZ, SUBFRAMES, crs};
 use crate::nr::tc_to_seconds;
 use crate::rx::threshold::threshold;
 
+pub(super) const SLOT_S: f64 = 0.5e-3;
 /// A slot's two symbols together have every third subcarrier.
 pub(super) const STRIDE: usize = crs::STRIDE / 2;
 /// Ports 2 and 3 are sparser, and few cells have them.
@@ -34,7 +35,9 @@ pub(super) struct Proof {
     pub(super) sighting: Sighting,
     /// Those that have the whole CRS, counted from the frame's start.
     pub(super) subframes: Vec<i64>,
-    pub(super) score: f64,
+    /// Of the path in subframes 0 and 5. Unlike the score that proves a cell, it gives no weight to
+    /// an empty port, which at a wrong frequency holds a clean copy of its neighbours.
+    pub(super) power: f64,
 }
 
 /// From the centre, for each value of a [`Slot`].
@@ -103,7 +106,7 @@ pub(super) fn prove(
     let (streams, frequencies_hz) =
         (read(reader, narrow, guess, &subframes), frequencies_hz(guess.cell, reader.prbs));
 
-    let mut best = (0.0, guess, Vec::new());
+    let mut best = (0.0, guess, Vec::new(), 0.0);
     for delay_s in
         (-DELAY_STEPS..=DELAY_STEPS).map(|step| f64::from(step) * 0.75 / NARROW_RATE.hz())
     {
@@ -128,11 +131,15 @@ pub(super) fn prove(
                         ..guess
                     },
                     scores,
+                    (sums.iter().zip(subframes.iter().cycle()))
+                        .filter(|(_, subframe)| *subframe % 5 == 0)
+                        .map(|(sums, _)| sums.power(more_hz))
+                        .sum(),
                 );
             }
         }
     }
-    let (score, sighting, scores) = best;
+    let (score, sighting, scores, power) = best;
     let searches = f64::from((2 * DELAY_STEPS + 1) * (2 * CFO_STEPS + 1));
     if scores.is_empty()
         || score <= threshold(FALSE_ALARM, searches, 0.0, streams.len() * subframes.len())
@@ -147,33 +154,32 @@ pub(super) fn prove(
     let least = LEAST_SHARE * sure.unwrap_or(score / subframes.len() as f64);
     let subframes =
         scored().filter(|&(_, score)| score >= least).map(|(subframe, _)| subframe).collect();
-    Some(Proof { sighting, subframes, score })
+    Some(Proof { sighting, subframes, power })
 }
 
-/// The correlation of each of a subframe's four symbols with one path, and when that symbol is.
-struct SubframeSums([(Complex64, f64); 4]);
+struct SubframeSums {
+    /// The correlation of each of a subframe's four symbols with one path, and when that symbol is.
+    symbols: [(Complex64, f64); 4],
+    energy: f64,
+}
 
 impl SubframeSums {
-    /// They are scaled by the subframe's own power, which may be a handset's.
     fn new(slots: &[Slot], turns: &[Complex64]) -> Self {
-        let scale =
-            (slots.iter().map(|slot| energy(&slot.values)).sum::<f64>() + 1e-60).sqrt().recip();
-        Self(std::array::from_fn(|symbol| {
+        let symbols = std::array::from_fn(|symbol| {
             let (slot, parity) = (&slots[symbol / 2], symbol % 2);
             let terms = slot.values.iter().zip(turns).skip(parity).step_by(2);
-            (
-                terms.map(|(&value, turn)| to_f64(value) * turn).sum::<Complex64>() * scale,
-                slot.times_s[parity],
-            )
-        }))
+            (terms.map(|(&value, turn)| to_f64(value) * turn).sum(), slot.times_s[parity])
+        });
+        Self { symbols, energy: slots.iter().map(|slot| energy(&slot.values)).sum::<f64>() + 1e-60 }
     }
 
-    /// Noise gives 1 on average.
+    fn power(&self, more_hz: f64) -> f64 {
+        let turned = self.symbols.iter().map(|&(sum, time_s)| sum * phasor(-more_hz * time_s));
+        turned.sum::<Complex64>().norm_sqr()
+    }
+
+    /// Against the subframe's own energy, which may be a handset's. Noise gives 1 on average.
     fn score(&self, more_hz: f64) -> f64 {
-        self.0
-            .iter()
-            .map(|&(sum, time_s)| sum * phasor(-more_hz * time_s))
-            .sum::<Complex64>()
-            .norm_sqr()
+        self.power(more_hz) / self.energy
     }
 }

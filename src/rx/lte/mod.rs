@@ -5,6 +5,7 @@
 //! the search goes on beneath it.
 
 mod crs;
+mod notch;
 mod pss;
 mod reader;
 mod sss;
@@ -174,6 +175,7 @@ impl LteScanner {
             Tone::new(0.0, -self.offset_hz / self.rate.hz()),
             &mut narrow,
         );
+        notch::notch(&mut narrow);
         narrow
     }
 

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use num_complex::Complex32;
 
+use super::crs::Proof;
 use super::pss::{Peak, SYMBOL_SAMPLES};
 use super::reader::Reader;
 use super::{FRAME_S, NARROW_RATE, NEAR_HZ, Sighting, crs};
@@ -40,7 +41,8 @@ pub(super) fn name_cells(
     while let Some(sighting) =
         guesses(reader, narrow, peak, found).into_iter().find_map(|guesses| {
             let proofs = guesses.into_iter().filter_map(|guess| crs::prove(reader, narrow, guess));
-            proofs.max_by(|a, b| a.score.total_cmp(&b.score)).map(|proof| proof.sighting)
+            let best = proofs.max_by(|a, b| a.power.total_cmp(&b.power))?;
+            Some(without_alias(reader, narrow, best).sighting)
         })
     {
         cancel(reader, narrow, sighting, 1, |half| {
@@ -52,6 +54,20 @@ pub(super) fn name_cells(
         cancel(reader, narrow, sighting, 0, |_| sync::pss(peak.sector));
     }
     found.len() > known
+}
+
+/// A CRS comes every slot, so it passes at frequencies that are whole turns a slot off, if less well.
+fn without_alias(reader: &mut Reader, narrow: &[Vec<Complex32>], proof: Proof) -> Proof {
+    let moved = |turns: f64| Sighting {
+        cfo_hz: proof.sighting.cfo_hz + turns / crs::SLOT_S,
+        ..proof.sighting
+    };
+    let others =
+        [-3.0, -2.0, -1.0, 1.0, 2.0, 3.0].map(|turns| crs::prove(reader, narrow, moved(turns)));
+    others
+        .into_iter()
+        .flatten()
+        .fold(proof, |best, other| if other.power > best.power { other } else { best })
 }
 
 /// When the bodies of the PSS and of the SSS start, after their half frame.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use num_complex::{Complex32, Complex64};
 
-use super::crs::{self, Proof, STRIDE, Slot};
+use super::crs::{self, Proof, SLOT_S, STRIDE, Slot};
 use super::reader::Reader;
 use crate::dsp::mix::{Tone, mix_add, mix_in_place, phasor, to_f64};
 use crate::dsp::vector::{energy, inner_product, multiply_conj, tone_moments};
@@ -13,10 +13,11 @@ use crate::lte::{self, SPACING_HZ};
 use crate::rx::delay::{Motion, PathFinder, Pilots, Response, Search};
 use crate::rx::tracking::MAX_DRIFT;
 
-const SLOT_S: f64 = 0.5e-3;
 const STEP_HZ: f64 = STRIDE as f64 * SPACING_HZ as f64;
 /// Noise looks this steady from slot to slot once in 10⁵ times.
 const STEADY: f64 = 11.5;
+/// A port this far below another (−20 dB) may be its leakage.
+const LEAST_PORT_SHARE: f64 = 0.01;
 /// Where the first path is sought, around the strongest.
 const DELAYS_S: Range<f64> = -3e-6..2e-6;
 /// The main path is the strongest this near the peak that the middle six blocks show.
@@ -48,6 +49,9 @@ pub(super) fn measure(
 ) -> Option<Timed> {
     let mut streams = crs::read(reader, antennas, proof.sighting, &proof.subframes);
     let prbs = narrow_to_cell(&mut streams, reader.prbs);
+    let power_of = |slots: &Vec<Slot>| powers(std::slice::from_ref(slots)).0;
+    let least = LEAST_PORT_SHARE * streams.iter().map(power_of).fold(0.0, f64::max);
+    streams.retain(|slots| power_of(slots) >= least);
     let all = 0..4 * usize::from(prbs);
     let mut rated = Vec::from_iter(
         streams
@@ -60,7 +64,7 @@ pub(super) fn measure(
     );
     let mut streams = Vec::from_iter(rated.into_iter().map(|(_, slots)| slots));
 
-    let count = streams[0].len() as f64;
+    let count = streams.first()?.len() as f64;
     let middle_s = streams[0].iter().map(Slot::time_s).sum::<f64>() / count;
     let spread =
         streams[0].iter().map(|slot| (slot.time_s() - middle_s).powi(2)).sum::<f64>() / count;
