@@ -2,6 +2,9 @@
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    // They are built in, and a new file must count too.
+    println!("cargo::rerun-if-changed=examples");
+    println!("cargo::rerun-if-changed=hw-profiles");
     #[cfg(feature = "soapy")]
     if let Err(message) = build_shim() {
         println!("cargo::error={message}, or build with --no-default-features for file work only");

@@ -12,8 +12,9 @@ use proptest::sample::Index;
 
 use crate::dsp::SampleRate;
 use crate::iq::{Chunk, Overrides, Reader};
-use crate::position::{Locator, Splitter};
+use crate::position::{Line, Locator};
 use crate::radio::{DeviceArgs, Profile, Radio, RadioRequest};
+use crate::text::Splitter;
 use crate::{Plan, Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
 
 /// What tends to lie just beyond a limit, or to mean something to a parser.
@@ -187,7 +188,7 @@ proptest! {
             ["roof", "van"][index / 4 % 2], index % 4, index / 8 * 8,
         );
         let (mut locator, text) = (Locator::new(&Plan::from_toml(NETWORK)?, Some(40.0), None), String::from_iter((0..24).map(line)));
-        Splitter::default().push(&damaged(text.as_bytes(), &edits), &mut |_, line| {
+        Splitter::default().push(&damaged(text.as_bytes(), &edits), &mut |_, line: Result<Line, _>| {
             let _ = line.and_then(|line| locator.add(line.receiver.as_deref().unwrap_or(""), &line, Instant::now()));
         });
         locator.finish();

@@ -27,6 +27,7 @@ mod rx;
 mod study;
 mod text;
 mod tx;
+mod web;
 
 #[cfg(test)]
 #[path = "../tests/common/outside_data.rs"]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::cable_flags::{CableFlags, GainFlags, longest_own_delay_ns};
-use super::outcome::{Failure, Outcome, measure};
+use super::outcome::{Failure, Outcome};
 use super::radio_flags::RadioFlags;
 use super::range::Signals;
 use super::scale_flag::Scale;
@@ -12,8 +12,9 @@ use crate::dsp::SampleRate;
 use crate::pipeline::{self, Sending};
 use crate::plan::Plan;
 use crate::radio::{Calibrations, Ports, RadioRequest};
-use crate::report::{Report, megahertz};
+use crate::report::Report;
 use crate::rx::{Receiver, ReceiverSettings};
+use crate::text::megahertz;
 use crate::tx::{Transmitter, TransmitterSettings};
 
 /// In the 2.4 GHz ISM band, where a leak does the least harm and every profile tunes.
@@ -31,7 +32,7 @@ pub(super) struct Calibrate {
     #[arg(long, value_name = "HZ", value_parser = flags::rate)]
     rate: Option<SampleRate>,
     /// Radio frequency
-    #[arg(long, value_name = "HZ", value_parser = flags::number(0.0..=1e12))]
+    #[arg(long, value_name = "HZ", value_parser = flags::frequency(0.0..=1e12))]
     center: Option<f64>,
     /// Receive channels that will be in use, which can change the master clock; the first is timed
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = flags::antennas)]
@@ -91,7 +92,7 @@ impl Calibrate {
             megahertz(center_hz)
         );
         let sending = Sending::new(transmitter, flags::samples_of(self.frames, rate));
-        measure(Report::new("calibrate", heading, rate, common.json), move |session| {
+        common.measure(None, Report::new("calibrate", heading, rate, common.json), move |session| {
             pipeline::calibrate(session, &air, (sending, receiver), cable_ns, &store)?;
             air.close(session).map(drop)
         })

@@ -4,7 +4,7 @@ use super::flags;
 use crate::channel::{ChannelSettings, Interferer, PhaseNoise, TdlProfile};
 use crate::nr::{Numerology, tc_to_seconds};
 use crate::plan::Plan;
-use crate::report::counted;
+use crate::text::counted;
 
 const USUAL_DELAY_NS: f64 = 250.0;
 
@@ -18,13 +18,13 @@ pub(super) struct ChannelFlags {
     #[arg(long, value_name = "DB", default_value_t = 20.0, value_parser = flags::number(-100.0..=f64::INFINITY))]
     pub(super) snr_db: f64,
     /// Frequency offset, positive when the signals arrive higher
-    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = flags::number(-1e9..=1e9))]
+    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = flags::hertz(-1e9..=1e9))]
     cfo_hz: f64,
     /// Fading profile and its delay spread in ns, such as TDL-C:100
     #[arg(long, value_name = "PROFILE")]
     fading: Option<TdlProfile>,
     /// Largest Doppler shift of the fading [default: 0, one draw that does not change]
-    #[arg(long, value_name = "HZ", requires = "fading", value_parser = flags::number(0.0..=1e6))]
+    #[arg(long, value_name = "HZ", requires = "fading", value_parser = flags::hertz(0.0..=1e6))]
     doppler_hz: Option<f64>,
     /// How fast the receiver's sample clock runs, in parts per million
     #[arg(long, value_name = "N", default_value_t = 0.0, value_parser = flags::number(-1000.0..=1000.0))]

@@ -7,10 +7,11 @@ use std::str::FromStr;
 use clap::Command;
 
 use crate::dsp::{MAX_ANTENNAS, SampleRate};
-use crate::nr::Spacing;
 use crate::nr::discovery::Pattern;
+use crate::nr::{Spacing, raster};
 use crate::pipeline::{NEVER, frame_samples};
 use crate::plan::alternatives;
+use crate::text;
 
 /// 115 days.
 const MAX_FRAMES: i64 = 1_000_000_000;
@@ -25,15 +26,38 @@ pub(super) fn allow_negative_values(command: Command) -> Command {
     })
 }
 
-pub(super) fn number(allowed: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+fn within(
+    allowed: RangeInclusive<f64>,
+    parse: fn(&str) -> Option<f64>,
+    forms: &'static str,
+) -> impl Fn(&str) -> Result<f64, String> + Clone {
     let shown =
         |limit: &f64| if limit.abs() < 1e6 { limit.to_string() } else { format!("{limit:e}") };
     move |text| {
-        let value = text.trim().parse().ok().filter(|value| allowed.contains(value));
-        value.ok_or_else(|| {
-            format!("give a number from {} to {}", shown(allowed.start()), shown(allowed.end()))
+        parse(text).filter(|value| allowed.contains(value)).ok_or_else(|| {
+            let (least, most) = (shown(allowed.start()), shown(allowed.end()));
+            format!(
+                "give a number from {least} to {most}{}{forms}",
+                if forms.is_empty() { "" } else { ", " }
+            )
         })
     }
+}
+
+pub(super) fn number(allowed: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    within(allowed, |text| text.trim().parse().ok(), "")
+}
+
+/// An offset or a width.
+pub(super) fn hertz(allowed: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    within(allowed, text::hertz, "such as 1500 or 1.5kHz")
+}
+
+/// A radio frequency.
+pub(super) fn frequency(
+    allowed: RangeInclusive<f64>,
+) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    within(allowed, raster::parse_frequency, raster::FREQUENCY_FORMS)
 }
 
 /// Takes `30.0` and `1e3` too.
@@ -55,7 +79,7 @@ pub(super) fn antennas(text: &str) -> Result<usize, String> {
 }
 
 pub(super) fn rate(text: &str) -> Result<SampleRate, String> {
-    let hz = text.trim().parse().map_err(|_| "give samples a second, such as 30.72e6")?;
+    let hz = text::hertz(text).ok_or("give samples a second, such as 30.72e6 or 30.72MHz")?;
     SampleRate::from_hz(hz).map_err(|error| error.to_string())
 }
 

@@ -5,13 +5,13 @@ use std::sync::Arc;
 
 use clap::Args;
 
-use super::flags::{antennas, number, rate};
+use super::flags::{antennas, frequency, number, rate};
 use super::outcome::Failure;
 use crate::dsp::SampleRate;
 use crate::iq::{Datatype, Facts, Format, Overrides, Reader, Writer};
 use crate::pipeline::{Fault, Intake, Session};
 use crate::radio::RadioRequest;
-use crate::report::counted;
+use crate::text::counted;
 
 #[derive(Args)]
 #[command(next_help_heading = "Input")]
@@ -25,8 +25,8 @@ pub(super) struct InputFlags {
     /// Sample type: cf32_le (GNU Radio), ci16_le (UHD), ci8 (HackRF), cu8 (RTL-SDR) or another of SigMF's; overrides a recording's own
     #[arg(long, value_name = "TYPE", conflicts_with = "radio")]
     datatype: Option<Datatype>,
-    /// Radio frequency at 0 Hz of the samples; overrides a recording's own
-    #[arg(long, value_name = "HZ", value_parser = number(0.0..=1e12))]
+    /// Radio frequency at 0 Hz of the samples, such as 3.5GHz, arfcn:636654 or gscn:7853; overrides a recording's own
+    #[arg(long, value_name = "HZ", value_parser = frequency(0.0..=1e12))]
     pub(super) center: Option<f64>,
     /// Receive channels of a radio, or interleaved channels of a recording: 1 to 4
     #[arg(long, value_name = "N", value_parser = antennas)]

@@ -7,13 +7,16 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::broker_flags::BrokerFlags;
-use super::outcome::{Failure, Outcome, Status};
+use super::outcome::{Failure, Outcome};
+use super::web_flag::WebFlag;
 use super::{Common, flags, output_file, read_plan};
 use crate::nr::{SUBFRAME_TC, tc_to_seconds};
 use crate::pipeline::{self, Log, Sources};
 use crate::plan::Plan;
 use crate::position::Locator;
-use crate::report::{FixReport, GeoJsonFile, counted};
+use crate::report::page::Run;
+use crate::report::{FixReport, GeoJsonFile};
+use crate::text::counted;
 
 /// Work out positions from the JSON Lines of rx or range: DL-TDOA, UL-TDOA and multi-RTT
 #[derive(clap::Args)]
@@ -41,6 +44,8 @@ pub(super) struct Locate {
     subscribe: Option<String>,
     #[command(flatten)]
     access: BrokerFlags,
+    #[command(flatten)]
+    pub(super) web: WebFlag,
 }
 
 const EXAMPLES: &str = "\
@@ -95,10 +100,20 @@ impl Locate {
                 .map_err(|error| output_file::unwritable("--geojson", path, &error))
         };
         let geojson = self.geojson.as_deref().zip(sites.origin).map(create).transpose()?;
-        let report = FixReport { json: common.json, heading, origin: sites.origin, geojson };
+        let settings = common.settings(Some(&plan));
+        let run = Run {
+            command: "locate",
+            heading: heading.clone(),
+            settings: settings.clone(),
+            plan: None,
+            receiver: None,
+            samples: None,
+        };
         let job = move |session: &std::sync::Arc<_>| pipeline::locate(session, locator, sources);
-        let found = pipeline::run(job, |inbox| report.write(inbox, stdout()))?;
-        Ok(if found == Some(0) { Status::FoundNothing } else { Status::Done })
+        let (json, origin) = (common.json, sites.origin);
+        common.watch(run, job, move |page, inbox| {
+            FixReport { json, heading, origin, geojson, settings, page }.write(inbox, stdout())
+        })
     }
 
     fn check_geojson(&self, plan: &Plan, force: bool) -> Result<(), Failure> {

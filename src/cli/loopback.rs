@@ -10,10 +10,11 @@ use super::channel_flags::ChannelFlags;
 use super::csv_flag::CsvFlag;
 use super::field_flags::scaled;
 use super::listen_flags::ListenFlags;
-use super::outcome::{Failure, Outcome, measure};
+use super::outcome::{Failure, Outcome};
 use super::prs_flags::PrsFlags;
 use super::radio_flags::{RadioFlags, calibration_ns};
 use super::scale_flag::{ScaleFlag, least_factor};
+use super::web_flag::WebFlag;
 use super::{Common, describe, flags, read_plan};
 use crate::channel::ChannelSettings;
 use crate::dsp::SampleRate;
@@ -43,7 +44,7 @@ const CABLE_MARGIN_NS: f64 = 1e3;
 pub(super) struct Loopback {
     /// The plan, a TOML file [default: a built-in one with SSB, PRS and PRACH]
     plan: Option<PathBuf>,
-    /// Send N frames of 10 ms; 0 never stops [default: 20, or enough to reach every signal]
+    /// Send N frames of 10 ms; 0 never stops [default: 20, or enough to reach every signal; with --web, 0]
     #[arg(long, value_name = "N", value_parser = flags::frames)]
     frames: Option<i64>,
     /// Keep what was sent and received, as the SigMF recordings DIR/tx and DIR/rx
@@ -71,6 +72,8 @@ pub(super) struct Loopback {
     #[command(flatten)]
     csv: CsvFlag,
     #[command(flatten)]
+    pub(super) web: WebFlag,
+    #[command(flatten)]
     prs: PrsFlags,
     #[command(flatten)]
     listen: ListenFlags,
@@ -79,6 +82,7 @@ pub(super) struct Loopback {
 const EXAMPLES: &str = "\
 Examples:
   nrping loopback
+  nrping loopback --realtime --web
   nrping loopback --delay-ns 123.4 --snr-db -5 --frames 100 --json
   nrping loopback plan.toml --fading TDL-C:100 --antennas 2 --keep recordings
   nrping loopback plan.toml --radio b210 --cable-m 1 --tx-gain-db 50";
@@ -110,7 +114,9 @@ impl Loopback {
             ReceiverSettings { combine_repetitions: !self.prs.each_repetition, ..receiving };
         let mut receiver = Receiver::new(&plan, &receiving).map_err(|error| self.refuse(error))?;
         let rate = receiving.rate;
-        let frames = self.frames.unwrap_or_else(|| usual_frames(&plan, rate));
+        let frames = self
+            .frames
+            .unwrap_or_else(|| if common.has_page() { 0 } else { usual_frames(&plan, rate) });
         let (sent_samples, samples) = self.lengths(&plan, rate, frames);
         let heading = format!("{} through {way}", describe(&plan));
         let report = Report {
@@ -124,7 +130,7 @@ impl Loopback {
         // The tail reaches into a frame that is not sent, whose occasions must not count as missed.
         let was_sent =
             move |event: &Event, position| frames == 0 || frame_of(event, position, rate) < frames;
-        measure(self.csv.add_to(report, "loopback")?, move |session| {
+        common.measure(Some(&plan), self.csv.add_to(report, "loopback")?, move |session| {
             let mut sending = Sending::new(transmitter, sent_samples).not_before(earliest_frame);
             sending.talker = talker;
             air.stream(session, samples, Some(sending), |input| {
@@ -174,7 +180,7 @@ impl Loopback {
         let (profile, center_hz) = (self.radio.profile()?, plan.center_hz());
         if self.plan.is_none() && profile.name() != "file" {
             return Err(Failure::usage(
-                "say what to transmit and where: give a plan, such as examples/cable.toml",
+                "say what to transmit and where: give a plan, such as one that nrping init writes",
             ));
         }
         let scale = self.scale.or(1);

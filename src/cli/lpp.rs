@@ -1,13 +1,13 @@
 //! `nrping lpp`.
 
-use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write, stdin, stdout};
+use std::fs::File;
+use std::io::{self, Read, stdin};
 use std::path::{Path, PathBuf};
 
 use super::outcome::{Failure, Outcome, Status};
-use super::{Common, output_file, read_plan};
+use super::output_file::Output;
+use super::{Common, read_plan};
 use crate::lpp;
-use crate::pipeline::Fault;
 use crate::plan::Plan;
 
 /// Turn LPP assistance data (NR-DL-PRS-AssistanceData of TS 37.355, in UPER) into a plan, or back
@@ -24,11 +24,13 @@ pub(super) struct Lpp {
 #[derive(clap::Subcommand)]
 enum Direction {
     /// Make a plan from assistance data
+    #[command(after_help = "Example:\n  nrping lpp import assistance.uper --to plan.toml")]
     Import {
         /// The bytes, or the same in hexadecimal; - is standard input
         file: PathBuf,
     },
     /// Make assistance data from a plan: bytes in a file, hexadecimal on standard output
+    #[command(after_help = "Example:\n  nrping lpp export plan.toml --to assistance.uper")]
     Export {
         /// The plan, a TOML file
         plan: PathBuf,
@@ -44,28 +46,20 @@ impl Lpp {
     pub(super) fn run(self, common: &Common) -> Outcome {
         let (Direction::Import { file: input } | Direction::Export { plan: input }) =
             &self.direction;
-        let to = self.to.as_deref().filter(|&path| path != Path::new("-"));
-        to.map_or(Ok(()), |path| {
-            output_file::check(("--to", "converted"), path, common.force, &[input])
-        })?;
+        let output =
+            Output::new(("--to", "converted"), self.to.as_deref(), common.force, &[input])?;
         let about = |problem: String| Failure::about(input.display(), problem);
-        let write = |bytes: &[u8]| match to {
-            Some(path) => fs::write(path, bytes)
-                .map_err(|error| output_file::unwritable("--to", path, &error)),
-            None => match stdout().write_all(bytes).and_then(|()| stdout().flush()) {
-                Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-                    Err(Fault::Output(error).into())
-                }
-                _ => Ok(()),
-            },
-        };
         if let Direction::Export { .. } = self.direction {
             let bytes = lpp::export(&read_plan(input)?).map_err(about)?;
-            write(&if to.is_some() { bytes } else { (hex::encode(bytes) + "\n").into() })?;
+            output.write(if output.is_file() {
+                bytes
+            } else {
+                (hex::encode(bytes) + "\n").into()
+            })?;
         } else {
             let bytes = read(input).map_err(|error| about(format!("cannot read it: {error}")))?;
             let text = lpp::import(&bytes).map_err(about)?;
-            write(text.as_bytes())?;
+            output.write(&text)?;
             let plan = Plan::from_toml(&text).map_err(|error| {
                 about(format!("the plan was written, but needs mending: {error}"))
             })?;

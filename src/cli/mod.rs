@@ -1,5 +1,6 @@
 //! The command line: one file for each command.
 
+mod address;
 mod broker_flags;
 mod cable_flags;
 mod calc;
@@ -7,26 +8,34 @@ mod calibrate;
 mod channel_flags;
 mod check;
 mod csv_flag;
+mod examples;
 mod field_flags;
 mod flags;
+mod init;
 mod input_flags;
 mod listen_flags;
 mod locate;
 mod logs;
 mod loopback;
 mod lpp;
+mod manual;
+mod measure;
 mod outcome;
 mod output_file;
 mod prs_flags;
 mod radio_flags;
 mod radios;
 mod range;
+mod report;
 mod rx;
 mod scale_flag;
 mod scan;
 mod study;
 mod tx;
+mod web_flag;
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::io::{Write, stderr};
 use std::path::Path;
 use std::process::ExitCode;
@@ -35,9 +44,9 @@ use clap::{ArgAction, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::nr::pilot::PilotKind;
 use crate::plan::Plan;
-use crate::report::megahertz;
-use crate::text::printable;
-use outcome::Failure;
+use crate::text::{megahertz, printable};
+use crate::web::Site;
+use outcome::{Failure, Outcome};
 
 /// ping for 5G radio timing: sends NR SSB, PRS and PRACH, finds them again, and says when they arrived
 #[derive(Parser)]
@@ -52,6 +61,8 @@ struct Cli {
 const EXAMPLES: &str = "\
 Examples:
   nrping loopback                      try it with no radio
+  nrping loopback --realtime --web     watch it in a browser
+  nrping init -o plan.toml             start a plan of your own
   nrping tx plan.toml --to out         write a plan as a SigMF recording
   nrping rx plan.toml out              time its signals
   nrping scan --radio b210 --band n78  find cells
@@ -62,6 +73,7 @@ Exit status: 0 measured something or did the job, 1 found nothing, 2 bad usage o
 #[derive(Subcommand)]
 enum Command {
     Loopback(loopback::Loopback),
+    Init(init::Init),
     Tx(tx::Tx),
     Rx(rx::Rx),
     Scan(scan::Scan),
@@ -70,9 +82,46 @@ enum Command {
     Calibrate(calibrate::Calibrate),
     Range(range::Range),
     Locate(locate::Locate),
+    Report(report::Report),
     Lpp(lpp::Lpp),
     Study(study::Study),
     Calc(calc::Calc),
+    Examples(examples::Examples),
+    Completions(manual::Completions),
+    Man(manual::ManPage),
+}
+
+impl Command {
+    fn run(self, common: &Common) -> Outcome {
+        let web = match &self {
+            Self::Loopback(command) => Some(&command.web),
+            Self::Rx(command) => Some(&command.web),
+            Self::Scan(command) => Some(&command.web),
+            Self::Range(command) => Some(&command.web),
+            Self::Locate(command) => Some(&command.web),
+            _ => None,
+        };
+        common.site.replace(web.map_or(Ok(None), web_flag::WebFlag::bind)?);
+        match self {
+            Self::Loopback(command) => command.run(common),
+            Self::Init(command) => command.run(common),
+            Self::Tx(command) => command.run(common),
+            Self::Rx(command) => command.run(common),
+            Self::Scan(command) => command.run(common),
+            Self::Check(command) => command.run(common),
+            Self::Radios(command) => command.run(common),
+            Self::Calibrate(command) => command.run(common),
+            Self::Range(command) => command.run(common),
+            Self::Locate(command) => command.run(common),
+            Self::Report(command) => command.run(common),
+            Self::Lpp(command) => command.run(common),
+            Self::Study(command) => command.run(common),
+            Self::Calc(command) => command.run(common),
+            Self::Examples(command) => command.run(common),
+            Self::Completions(command) => command.run(),
+            Self::Man(command) => command.run(),
+        }
+    }
 }
 
 #[derive(clap::Args)]
@@ -90,6 +139,12 @@ struct Common {
     /// Log more on standard error; twice for still more
     #[arg(short, long, global = true, action = ArgAction::Count)]
     verbose: u8,
+    /// Those that a summary records.
+    #[arg(skip)]
+    flags: BTreeMap<String, String>,
+    /// The socket of `--web`, until the run takes it.
+    #[arg(skip)]
+    site: RefCell<Option<Site>>,
 }
 
 impl Common {
@@ -105,24 +160,15 @@ fn parser() -> clap::Command {
 
 /// Runs the `nrping` command with the arguments of this process.
 pub fn run_command_line() -> ExitCode {
-    let parsed = Cli::from_arg_matches(&parser().get_matches());
-    let Cli { command, common } = parsed.unwrap_or_else(|error| error.exit());
+    let mut parser = parser();
+    let matches = parser.get_matches_mut();
+    let Cli { command, mut common } =
+        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    let flags =
+        |(name, matches)| Some(measure::recorded_flags(parser.find_subcommand(name)?, matches));
+    common.flags = matches.subcommand().and_then(flags).unwrap_or_default();
     logs::start(common.verbose);
-    let outcome = match command {
-        Command::Loopback(command) => command.run(&common),
-        Command::Tx(command) => command.run(&common),
-        Command::Rx(command) => command.run(&common),
-        Command::Scan(command) => command.run(&common),
-        Command::Check(command) => command.run(&common),
-        Command::Radios(command) => command.run(&common),
-        Command::Calibrate(command) => command.run(&common),
-        Command::Range(command) => command.run(&common),
-        Command::Locate(command) => command.run(&common),
-        Command::Lpp(command) => command.run(&common),
-        Command::Study(command) => command.run(&common),
-        Command::Calc(command) => command.run(&common),
-    };
-    let status = outcome.unwrap_or_else(|failure| {
+    let status = command.run(&common).unwrap_or_else(|failure| {
         // With standard error closed, the status is all that can be said.
         let _ = writeln!(stderr(), "error: {}", printable(&failure.message));
         failure.status
@@ -160,7 +206,8 @@ mod tests {
 
     #[test]
     fn the_examples_in_each_help_are_valid_commands() {
-        for command in parser().get_subcommands() {
+        let all = parser();
+        for command in all.get_subcommands().flat_map(|it| it.get_subcommands().chain([it])) {
             let help = command.get_after_help().unwrap().to_string();
             let examples: Vec<_> =
                 help.lines().filter(|line| line.starts_with("  nrping ")).collect();

@@ -1,13 +1,11 @@
 //! How a command ends.
 
 use std::fmt::Display;
-use std::io::stdout;
-use std::sync::Arc;
+use std::io::{Write, stdout};
 
 use crate::iq::RecordingError;
-use crate::pipeline::{self, Fault, Session};
+use crate::pipeline::Fault;
 use crate::radio::RadioError;
-use crate::report::Report;
 
 /// The exit status.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,13 +61,9 @@ impl From<RecordingError> for Failure {
     }
 }
 
-/// Runs a job that measures, with its report on standard output.
-pub(super) fn measure(
-    report: Report,
-    job: impl FnOnce(&Arc<Session>) -> Result<(), Fault> + Send + 'static,
-) -> Outcome {
-    let found = pipeline::run(job, |inbox| report.write(inbox, stdout()))?;
-    Ok(if found == Some(0) { Status::FoundNothing } else { Status::Done })
+/// Writes all that a command has to say.
+pub(super) fn print(text: impl AsRef<[u8]>) -> Outcome {
+    written(stdout().write_all(text.as_ref()).and_then(|()| stdout().flush())).map(|_| Status::Done)
 }
 
 /// Gives `None` if the reader of standard output has left, which is no failure.

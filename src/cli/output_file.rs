@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::outcome::Failure;
+use super::outcome::{Failure, Outcome, Status, print};
 
 /// Refuses a `path` that could not be written, or that is one of the files in `used`. `example` is
 /// a name that would do.
@@ -35,4 +35,32 @@ pub(super) fn check(
 
 pub(super) fn unwritable(flag: &str, path: &Path, error: &std::io::Error) -> Failure {
     Failure::about(format!("{flag} {}", path.display()), format!("cannot write it: {error}"))
+}
+
+/// Where a command's one product goes: a file that has been checked, or standard output.
+pub(super) struct Output<'a>(Option<(&'static str, &'a Path)>);
+
+impl<'a> Output<'a> {
+    /// As [`check`], but no path or `-` is standard output.
+    pub(super) fn new(
+        (flag, example): (&'static str, &str),
+        path: Option<&'a Path>,
+        force: bool,
+        used: &[&Path],
+    ) -> Result<Self, Failure> {
+        let path = path.filter(|&path| path != Path::new("-"));
+        path.map_or(Ok(()), |path| check((flag, example), path, force, used))?;
+        Ok(Self(path.map(|path| (flag, path))))
+    }
+
+    pub(super) fn is_file(&self) -> bool {
+        self.0.is_some()
+    }
+
+    pub(super) fn write(&self, contents: impl AsRef<[u8]>) -> Outcome {
+        let Some((flag, path)) = self.0 else { return print(contents) };
+        std::fs::write(path, contents)
+            .map(|()| Status::Done)
+            .map_err(|error| unwritable(flag, path, &error))
+    }
 }

@@ -25,7 +25,7 @@ impl LayerFlag {
             }
             return Ok(plan);
         };
-        let count = crate::report::counted(plan.layers().len(), "layer");
+        let count = crate::text::counted(plan.layers().len(), "layer");
         plan.tuned_to_layer(layer as usize).ok_or_else(|| {
             Failure::usage(format!("--layer {layer}: the plan has {count}, counted from 0"))
         })

@@ -1,6 +1,5 @@
 //! `nrping range`.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 
 use clap::ValueEnum;
@@ -9,10 +8,11 @@ use sha2::{Digest, Sha256};
 use super::broker_flags::PublishFlags;
 use super::cable_flags::{GainFlags, longest_own_delay_ns};
 use super::csv_flag::CsvFlag;
-use super::outcome::{Failure, Outcome, measure};
+use super::outcome::{Failure, Outcome};
 use super::radio_flags::{RadioFlags, calibration_ns};
 use super::scale_flag::Scale;
-use super::{Common, describe, flags, read_plan};
+use super::web_flag::WebFlag;
+use super::{Common, address, describe, flags, read_plan};
 use crate::dsp::SampleRate;
 use crate::nr::{FRAME_TC, tc_to_seconds};
 use crate::peer::{Credentials, Endpoint, Terms};
@@ -59,7 +59,7 @@ pub(super) struct Range {
     )]
     signals: Signals,
     /// Radio frequency of the built-in plan
-    #[arg(long, value_name = "HZ", value_parser = flags::number(1e6..=1e11), conflicts_with = "plan")]
+    #[arg(long, value_name = "HZ", value_parser = flags::frequency(1e6..=1e11), conflicts_with = "plan")]
     center: Option<f64>,
     /// The anchor's TRP and the rover's, as in 0,1 [default: the plan's two; the anchor has the SSB]
     #[arg(long, value_name = "ID,ID", value_delimiter = ',')]
@@ -79,6 +79,8 @@ pub(super) struct Range {
     gains: GainFlags,
     #[command(flatten)]
     csv: CsvFlag,
+    #[command(flatten)]
+    pub(super) web: WebFlag,
     #[command(flatten)]
     publish: PublishFlags,
 }
@@ -146,10 +148,14 @@ impl Range {
         let (numerology, samples) =
             (plan.carrier().numerology, flags::samples_of(self.frames, rate));
         let settings = RangeSettings { trps, rate, numerology, own_delay_ns, samples };
-        measure(self.csv.add_to(outlet.add_to(report), profile.name())?, move |session| {
-            pipeline::range(session, &air, signals, link, settings)?;
-            air.close(session).map(drop)
-        })
+        common.measure(
+            Some(&plan),
+            self.csv.add_to(outlet.add_to(report), profile.name())?,
+            move |session| {
+                pipeline::range(session, &air, signals, link, settings)?;
+                air.close(session).map(drop)
+            },
+        )
     }
 
     fn plan(&self, profile: &Profile) -> Result<Plan, Failure> {
@@ -231,12 +237,8 @@ impl Range {
             (None, text) => ("--connect", text.as_deref().unwrap_or_default()),
         };
         let refuse = |problem: String| Failure::about(format!("{flag} {text}"), problem);
-        let addresses = resolve(text.trim()).map_err(|error| {
-            refuse(format!(
-                "{error}: give a port, an address, or both as in 127.0.0.1:{USUAL_PORT}"
-            ))
-        })?;
-        if needs_token(&addresses) && self.token().is_empty() {
+        let addresses = address::resolve(text, USUAL_PORT).map_err(refuse)?;
+        if address::is_beyond_this_computer(&addresses) && self.token().is_empty() {
             return Err(refuse(
                 "this goes beyond this computer: give both ends the same --token, or NRPING_TOKEN"
                     .into(),
@@ -245,10 +247,7 @@ impl Range {
         if self.listen.is_none() {
             return Ok(Endpoint::Connect(addresses));
         }
-        let listener = TcpListener::bind(&addresses[..]);
-        listener.map(Endpoint::Listen).map_err(|error| {
-            refuse(format!("cannot listen there: {error}. Give another port or address"))
-        })
+        address::listen(&addresses).map(Endpoint::Listen).map_err(refuse)
     }
 
     fn token(&self) -> &str {
@@ -273,57 +272,9 @@ impl Range {
     }
 }
 
-fn needs_token(addresses: &[SocketAddr]) -> bool {
-    addresses.iter().any(|address| !address.ip().to_canonical().is_loopback())
-}
-
-/// A port, a host, or both.
-fn resolve(text: &str) -> std::io::Result<Vec<SocketAddr>> {
-    let bare = text.trim_start_matches('[').trim_end_matches(']');
-    let digits = text.strip_prefix(':').unwrap_or(text);
-    let addresses: Vec<_> = if digits.bytes().all(|byte| byte.is_ascii_digit()) {
-        let port = digits.parse().map_err(|_| std::io::Error::other("ports end at 65535"))?;
-        vec![(Ipv4Addr::LOCALHOST, port).into()]
-    } else if let Ok(ip) = bare.parse::<IpAddr>() {
-        vec![(ip, USUAL_PORT).into()]
-    } else if text.contains(':') {
-        text.to_socket_addrs()?.collect()
-    } else {
-        (text, USUAL_PORT).to_socket_addrs()?.collect()
-    };
-    if addresses.is_empty() {
-        Err(std::io::Error::other("it has no address"))
-    } else {
-        Ok(addresses)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn an_address_may_lack_its_host_or_its_port() {
-        for (text, address) in [
-            ("7000", "127.0.0.1:7000"),
-            (":7000", "127.0.0.1:7000"),
-            ("127.0.0.1", "127.0.0.1:5638"),
-            ("127.0.0.1:9", "127.0.0.1:9"),
-            ("::1", "[::1]:5638"),
-            ("[::1]", "[::1]:5638"),
-            ("[::1]:9", "[::1]:9"),
-        ] {
-            assert_eq!(resolve(text).unwrap(), [address.parse().unwrap()], "{text}");
-        }
-        assert!(resolve("70000").is_err() && resolve("").is_err());
-    }
-
-    #[test]
-    fn only_this_computers_own_addresses_need_no_token() {
-        let needs = |text| needs_token(&resolve(text).unwrap());
-        assert!(["0.0.0.0", "::", "192.0.2.7:9"].into_iter().all(needs));
-        assert!(!["7000", "::1", "::ffff:127.0.0.1"].into_iter().any(needs));
-    }
 
     #[test]
     fn the_built_in_plans_move_to_any_frequency() {

@@ -9,10 +9,11 @@ use super::csv_flag::CsvFlag;
 use super::field_flags::{FieldFlags, facts_of, scaled};
 use super::flags;
 use super::input_flags::{InputFlags, describe_recording};
-use super::outcome::{Failure, Outcome, Status, measure};
+use super::outcome::{Failure, Outcome, Status};
 use super::prs_flags::PrsFlags;
 use super::radio_flags::RadioFlags;
 use super::scale_flag::{Scale, ScaleFlag};
+use super::web_flag::WebFlag;
 use super::{Common, describe, read_plan};
 use crate::dsp::{SamplePosition, SampleRate};
 use crate::iq::{Reader, Timebase};
@@ -35,7 +36,7 @@ pub(super) struct Rx {
     #[arg(long, value_name = "WHERE", ignore_case = true)]
     sync: Option<Sync>,
     /// A known frequency offset, positive when the signals lie higher
-    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = flags::number(-1e9..=1e9))]
+    #[arg(long, value_name = "HZ", default_value_t = 0.0, value_parser = flags::hertz(-1e9..=1e9))]
     cfo_hz: f64,
     /// Stop after N frames of 10 ms; 0 never stops
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = flags::frames)]
@@ -50,6 +51,8 @@ pub(super) struct Rx {
     field: FieldFlags,
     #[command(flatten)]
     csv: CsvFlag,
+    #[command(flatten)]
+    pub(super) web: WebFlag,
     #[command(flatten)]
     prs: PrsFlags,
     #[command(flatten)]
@@ -124,12 +127,22 @@ impl Rx {
             prs_reporter: self.prs.reporter(&plan),
             ..Report::new("rx", heading, rate, common.json)
         };
-        let outcome = measure(self.csv.add_to(outlet.add_to(report), &name)?, move |session| {
-            let mut input = Input::recording(session, reader, samples, threads)?;
-            intake.start(session)?.feed(&mut input, |input| {
-                pipeline::receive_on_clock(session, input, &mut receiver, |_, _| true, origin_on)
-            })
-        });
+        let outcome = common.measure(
+            Some(&plan),
+            self.csv.add_to(outlet.add_to(report), &name)?,
+            move |session| {
+                let mut input = Input::recording(session, reader, samples, threads)?;
+                intake.start(session)?.feed(&mut input, |input| {
+                    pipeline::receive_on_clock(
+                        session,
+                        input,
+                        &mut receiver,
+                        |_, _| true,
+                        origin_on,
+                    )
+                })
+            },
+        );
         with_hint(outcome, sync)
     }
 
@@ -172,8 +185,10 @@ impl Rx {
             prs_reporter: self.prs.reporter(&plan),
             ..Report::new("rx", heading, rate, common.json)
         };
-        let outcome =
-            measure(self.csv.add_to(outlet.add_to(report), profile.name())?, move |session| {
+        let outcome = common.measure(
+            Some(&plan),
+            self.csv.add_to(outlet.add_to(report), profile.name())?,
+            move |session| {
                 let mut intake = intake.start(session)?;
                 air.stream(session, samples, None, |input| {
                     intake.feed_radio(session, input, played, center_hz, |input| {
@@ -187,7 +202,8 @@ impl Rx {
                     })
                 })?;
                 air.close(session).map(|has_held| intake.note_lock(has_held))
-            });
+            },
+        );
         with_hint(outcome, sync)
     }
 

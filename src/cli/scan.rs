@@ -9,17 +9,19 @@ use super::csv_flag::CsvFlag;
 use super::field_flags::{FieldFlags, facts_of, scaled};
 use super::flags;
 use super::input_flags::{InputFlags, describe_recording};
-use super::outcome::{Failure, Outcome, measure};
+use super::outcome::{Failure, Outcome};
 use super::radio_flags::RadioFlags;
 use super::scale_flag::{Scale, ScaleFlag};
+use super::web_flag::WebFlag;
 use crate::dsp::SampleRate;
 use crate::nr::bands::Band;
 use crate::nr::discovery::Pattern;
 use crate::nr::ssb;
 use crate::pipeline::{self, Air, Fault, Input, Intake, Session};
 use crate::radio::RadioError;
-use crate::report::{Report, counted, megahertz};
+use crate::report::Report;
 use crate::rx::{CellSearch, ScanError, ScanSettings};
+use crate::text::{counted, megahertz};
 
 /// Holds a whole burst of the 20 ms period that a phone assumes (TS 38.213 4.1).
 const DWELL_FRAMES: i64 = 3;
@@ -39,7 +41,7 @@ pub(super) struct Scan {
     #[arg(long, value_name = "N", value_parser = spacing_khz)]
     scs_khz: Option<u32>,
     /// Look only for an SSB or an LTE cell whose centre lies this far above that of the samples
-    #[arg(long, value_name = "HZ", value_parser = flags::number(-1e10..=1e10), conflicts_with = "band")]
+    #[arg(long, value_name = "HZ", value_parser = flags::hertz(-1e10..=1e10), conflicts_with = "band")]
     offset_hz: Option<f64>,
     /// Look only on the synchronisation raster; the centre frequency must be known
     #[arg(long)]
@@ -75,6 +77,8 @@ pub(super) struct Scan {
     ssb_pattern: Pattern,
     #[command(flatten)]
     csv: CsvFlag,
+    #[command(flatten)]
+    pub(super) web: WebFlag,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -146,7 +150,7 @@ impl Scan {
         };
         let report = self.csv.add_to(report, &name.to_string())?;
         let threads = common.threads();
-        measure(report, move |session| {
+        common.measure(None, report, move |session| {
             // Reading is far quicker than searching, so it needs no thread of its own.
             let mut input = Input::recording(session, reader, samples, 1)?;
             intake.start(session)?.feed(&mut input, |input| match scanner {
@@ -210,7 +214,7 @@ impl Scan {
             ..Report::new("scan", heading, rate, common.json)
         };
         let (threads, frames) = (common.threads(), self.frames);
-        measure(self.csv.add_to(report, profile.name())?, move |session| {
+        common.measure(None, self.csv.add_to(report, profile.name())?, move |session| {
             let mut intake = intake.start(session)?;
             if self.band.is_some() {
                 let dwell_frames = frames.filter(|&frames| frames > 0).unwrap_or(DWELL_FRAMES);
@@ -239,7 +243,6 @@ impl Scan {
         let Self { scs_khz, offset_hz, raster_only, ppm: max_ppm, shared_spectrum, .. } = *self;
         let (case, pattern) = (self.ssb_case, self.ssb_pattern);
         ScanSettings {
-            rate,
             center_hz,
             antennas,
             scs_khz,
@@ -251,6 +254,7 @@ impl Scan {
             shared_spectrum,
             case,
             pattern,
+            ..ScanSettings::new(rate)
         }
     }
 }

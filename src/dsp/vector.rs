@@ -153,6 +153,18 @@ kernel! {
     }
 }
 
+kernel! {
+    /// The largest magnitude of a real or an imaginary part.
+    pub(crate) fn largest_part(simd, values: &[Complex32]) -> f32 {
+        let (head, tail) = S::as_simd_f32s(bytemuck::cast_slice(values));
+        let mut best = simd.abs_f32s(simd.partial_load_f32s(tail));
+        for &parts in head {
+            best = simd.max_f32s(best, simd.abs_f32s(parts));
+        }
+        simd.reduce_max_f32s(best)
+    }
+}
+
 /// The index and value of the largest of `values`, which are not negative.
 pub(crate) fn peak(values: &[f32]) -> (usize, f32) {
     const BLOCK: usize = 128;
@@ -255,6 +267,7 @@ mod tests {
                 assert_eq!(total, expected);
                 let best = (0..len).max_by(|&i, &j| total[i].total_cmp(&total[j])).unwrap();
                 assert_eq!(peak(&total), (best, total[best]));
+                assert_eq!(largest_part(&a), a.iter().fold(0.0, |most, it| it.re.abs().max(it.im.abs()).max(most)));
             });
         }
     }

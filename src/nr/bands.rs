@@ -20,7 +20,7 @@ const fn band(number: u16, lowest_mhz: f64, highest_mhz: f64, ssb_scs_khz: &'sta
     Band { number, lowest_mhz, highest_mhz, ssb_scs_khz }
 }
 
-const BANDS: &[Band] = &[
+pub(crate) const BANDS: &[Band] = &[
     band(1, 2_110.0, 2_170.0, &[15]),
     band(2, 1_930.0, 1_990.0, &[15]),
     band(3, 1_805.0, 1_880.0, &[15]),

@@ -44,6 +44,18 @@ pub(crate) struct ChannelBandwidth {
 }
 
 impl ChannelBandwidth {
+    /// The width in MHz and the resource blocks of each channel that has this spacing.
+    pub(crate) fn all(spacing: Spacing, in_fr2: bool) -> Vec<(u32, u16)> {
+        let tables: &[(&[Row], u32)] =
+            if in_fr2 { &[(&FR2, 2), (&FR2_2, 4)] } else { &[(&FR1, 0)] };
+        let of_table = |&(table, least_mu): &(&'static [Row], u32)| {
+            table.iter().filter_map(move |(mhz, sizes)| {
+                Some((*mhz, *sizes.get(spacing.mu().checked_sub(least_mu)? as usize)?))
+            })
+        };
+        tables.iter().flat_map(of_table).filter(|&(_, prbs)| prbs > 0).collect()
+    }
+
     /// The narrowest channel that holds `prbs`, if possible of the carrier's own frequency range.
     pub(crate) fn holding(spacing: Spacing, prbs: u16, in_fr2: bool) -> Self {
         let width_hz = |prbs: u16, mu: u32| {

@@ -98,9 +98,35 @@ pub(crate) fn arfcn(frequency_hz: f64) -> Option<u32> {
     Some(nearest_arfcn(frequency_hz)).filter(|&arfcn| (arfcn_hz(arfcn) - frequency_hz).abs() <= 1.0)
 }
 
+pub(crate) const FREQUENCY_FORMS: &str = "such as 3.5e9, 3.5GHz, arfcn:636654 or gscn:7853";
+
+/// Reads a radio frequency in any of the [`FREQUENCY_FORMS`].
+pub(crate) fn parse_frequency(text: &str) -> Option<f64> {
+    let lower = text.trim().to_ascii_lowercase();
+    let number = |name: &str| {
+        let digits = lower.trim_start_matches("nr-").strip_prefix(name)?;
+        digits.trim_start_matches([':', '=', ' ']).parse::<u32>().ok()
+    };
+    match (number("arfcn"), number("gscn")) {
+        (Some(arfcn), _) => (arfcn <= MAX_ARFCN).then(|| arfcn_hz(arfcn)),
+        (_, Some(gscn)) => GSCNS.contains(&gscn).then(|| point(gscn).frequency_hz),
+        _ => crate::text::hertz(text),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_frequency_may_be_typed_as_a_channel_number() {
+        for text in ["3548.64MHz", "gscn:7880", "GSCN 7880", "arfcn=636576", "NR-ARFCN636576"] {
+            assert_eq!(parse_frequency(text), Some(3548.64e6), "{text}");
+        }
+        for text in ["gscn:1", "gscn:26640", "arfcn:3279166", "arfcn:-1", "arfcn"] {
+            assert_eq!(parse_frequency(text), None, "{text}");
+        }
+    }
 
     #[test]
     fn known_cells_lie_on_their_gscn() {

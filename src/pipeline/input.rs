@@ -9,7 +9,7 @@ use std::thread;
 use super::capture::{STALL_LIMIT, stalled};
 use super::intake::Intake;
 use super::ring::{Block, NAP, RingEnd, ring};
-use super::{Fault, Gap, GapCause, Session};
+use super::{Fault, Gap, GapCause, Scope, Session};
 use crate::iq::{Chunk, Reader, RecordingError, Stretch, Timebase};
 
 const FILE_BLOCK_SAMPLES: usize = 16_384;
@@ -32,6 +32,7 @@ pub(crate) struct Input {
     /// The stretches that no block has reached yet.
     coming: VecDeque<Stretch>,
     timebase: Option<Timebase>,
+    center_hz: Option<f64>,
     pub(super) intake: Intake,
 }
 
@@ -88,6 +89,7 @@ impl Input {
             position: 0,
             first_sample: 0,
             timebase: stretches[0].timebase,
+            center_hz: None,
             coming: stretches.into(),
             intake: Intake::default(),
         }
@@ -127,6 +129,10 @@ impl Input {
     ) -> Result<Option<(&Block, Option<Stretch>)>, Fault> {
         // What is wanted of another stretch is not known yet.
         let may_skip = self.coming.is_empty() && !self.intake.is_recording();
+        let wanted = match session.scope().map(Scope::wanted_sample) {
+            Some(sample) if sample < wanted.start => sample..sample,
+            _ => wanted,
+        };
         self.advance(session, if may_skip { wanted } else { EVERYTHING })?;
         let current = self.current.as_mut();
         let Some(block) = current.filter(|block| !block.span.is_empty() || block.gap.is_some())
@@ -138,9 +144,17 @@ impl Input {
         let mut begun = None;
         while let Some(stretch) = self.coming.pop_front_if(|it| it.first_sample <= block.span.start)
         {
-            (begun, self.timebase) = (Some(stretch), stretch.timebase);
+            (begun, self.timebase, self.center_hz) =
+                (Some(stretch), stretch.timebase, stretch.center_hz);
         }
-        Ok(self.intake.take(session, block, begun).then_some((block, begun)))
+        let is_usable = self.intake.take(session, block, begun);
+        if let Some(scope) = session.scope() {
+            scope.look(block, self.center_hz);
+            if let (Supply::Radio(ring), true) = (&self.supply, session.is_live()) {
+                scope.note_fill(ring.fill());
+            }
+        }
+        Ok(is_usable.then_some((block, begun)))
     }
 
     fn advance(&mut self, session: &Session, wanted: Range<i64>) -> Result<(), Fault> {

@@ -9,9 +9,8 @@ use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
 
 use super::{Fault, Message, Session};
 use crate::broker::{self, Broker, BrokerError, Delivery};
-use crate::position::{Line, Locator, Splitter};
-use crate::report::counted;
-use crate::text::{self, printable};
+use crate::position::{Line, Locator};
+use crate::text::{self, Splitter, counted, printable};
 
 const QUEUED_LINES: usize = 4096;
 const LOOK_EVERY: Duration = Duration::from_millis(50);
@@ -120,7 +119,7 @@ impl Sources {
         if let Some(broker) = broker {
             let item = |delivery| match delivery {
                 Delivery::Line { receiver, json } => {
-                    let line = Line::parse(&json).map(Box::new);
+                    let line = text::parse_object(&json).map(Box::new);
                     Item::Line { place: format!("a message of {receiver}"), receiver, line }
                 }
                 Delivery::Delayed => Item::Delayed,

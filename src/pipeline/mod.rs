@@ -20,6 +20,7 @@ mod receive;
 mod record;
 mod ring;
 mod scan;
+mod scope;
 mod send;
 mod session;
 #[cfg(test)]
@@ -38,7 +39,8 @@ pub(crate) use locate::{Log, Sources, locate};
 pub(crate) use range::{RangeSettings, Ranged, Trps, range};
 pub(crate) use receive::{receive, receive_on_clock};
 pub(crate) use scan::scan;
-pub(crate) use session::{Inbox, Session, Totals, run};
+pub(crate) use scope::{Levels, Scope, Trace};
+pub(crate) use session::{Inbox, Session, Totals, run, wait_for_signal};
 pub(crate) use transmit::record;
 pub(crate) use watch::ReferenceState;
 

@@ -33,6 +33,11 @@ pub(crate) fn receive_on_clock(
     };
     let (mut position, mut timebase) = (0, None);
     let (mut holds_plan, mut skipped_tunings) = (true, HashSet::new());
+    if let Some(scope) = session.scope() {
+        receiver.attach(scope.probe.clone());
+        let on_clock = input.timebase().and_then(&origin_on).map(SamplePosition::whole);
+        scope.set_origin(on_clock.or(receiver.origin_at(0)));
+    }
     while let Some((block, begun)) =
         input.next_with_stretch(session, receiver.next_wanted_span())?
     {
@@ -66,6 +71,7 @@ pub(crate) fn receive_on_clock(
         if holds_plan && !block.span.is_empty() {
             receiver.push(block.span.start, &block.antennas(), &mut |event| emit(event, position));
         }
+        session.scope().iter().for_each(|scope| scope.set_origin(receiver.origin_at(position)));
     }
     receiver.finish(&mut |event| emit(event, position));
     Ok(())

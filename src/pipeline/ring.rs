@@ -149,6 +149,11 @@ impl RingEnd {
         self.other_thread.ring();
     }
 
+    /// The share of all blocks that wait for this end.
+    pub(super) fn fill(&self) -> f64 {
+        self.incoming.occupied_len() as f64 / self.incoming.capacity().get() as f64
+    }
+
     /// Whether the other end has taken all that this end passed.
     pub(super) fn is_drained(&self) -> bool {
         self.outgoing.is_empty()

@@ -129,10 +129,14 @@ impl Cutter {
 pub(crate) fn scan(
     session: &Session,
     input: &mut Input,
-    scanner: CellSearch,
-    settings: ScanSettings,
+    mut scanner: CellSearch,
+    mut settings: ScanSettings,
     threads: usize,
 ) -> Result<(), Fault> {
+    if let Some(scope) = session.scope() {
+        settings.probe = scope.probe.clone();
+        scanner = CellSearch::new(&settings)?;
+    }
     let rate = settings.rate;
     thread::scope(|scope| {
         let ((tasks, to_search), (turns, to_report)) = (bounded(threads), bounded(threads));

@@ -9,7 +9,7 @@ use super::transmit::TxClock;
 use super::{Fault, Session, samples_in};
 use crate::dsp::SampleRate;
 use crate::radio::{RadioError, TxStream};
-use crate::report::counted;
+use crate::text::counted;
 
 const WRITE_TIMEOUT: Duration = Duration::from_millis(100);
 /// How long after a burst's end its acknowledgement may come.

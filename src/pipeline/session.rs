@@ -3,8 +3,8 @@
 use std::io;
 use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::{self, Scope};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::thread;
 use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, select};
@@ -14,7 +14,7 @@ use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::{Notify, oneshot};
 use tokio::time::timeout;
 
-use super::{Fault, Message};
+use super::{Fault, Message, Scope};
 
 const QUEUED_MESSAGES: usize = 16_384;
 /// How long a thread that is stuck in a driver or a pipe may hold up the end of a run.
@@ -31,6 +31,8 @@ pub(crate) struct Totals {
     pub(crate) dropped_messages: AtomicU64,
     pub(crate) late_bursts: AtomicU64,
     pub(crate) underflows: AtomicU64,
+    /// A signal ended the run.
+    pub(crate) was_signalled: AtomicBool,
 }
 
 /// What the threads of one run share.
@@ -42,11 +44,25 @@ pub(crate) struct Session {
     on_stop: Notify,
     fault: Mutex<Option<Fault>>,
     messages: Sender<Message>,
+    scope: OnceLock<Arc<Scope>>,
 }
 
 impl Session {
     pub(crate) fn is_stopped(&self) -> bool {
         self.stopped.load(Relaxed)
+    }
+
+    /// Lets `scope` see the samples of the run.
+    pub(crate) fn attach(&self, scope: Arc<Scope>) {
+        self.scope.get_or_init(|| scope);
+    }
+
+    pub(super) fn scope(&self) -> Option<&Scope> {
+        self.scope.get().map(Arc::as_ref)
+    }
+
+    pub(super) fn is_live(&self) -> bool {
+        self.live.load(Relaxed)
     }
 
     fn stop(&self) {
@@ -67,7 +83,7 @@ impl Session {
     }
 
     pub(super) fn send(&self, message: Message) {
-        let sent = if self.live.load(Relaxed) {
+        let sent = if self.is_live() {
             self.messages.try_send(message).is_ok()
         } else {
             self.messages.send(message).is_ok()
@@ -86,7 +102,7 @@ impl Session {
     /// Runs `work` on a thread of its own. If it fails or panics, the whole run stops.
     pub(super) fn spawn<'scope>(
         &'scope self,
-        scope: &'scope Scope<'scope, '_>,
+        scope: &'scope thread::Scope<'scope, '_>,
         name: &str,
         work: impl FnOnce() -> Result<(), Fault> + Send + 'scope,
     ) -> Result<(), Fault> {
@@ -152,6 +168,22 @@ pub(crate) fn run<T: Send + 'static>(
     outcome
 }
 
+/// Calls `ready` once a signal can no longer be missed, and waits for one.
+pub(crate) fn wait_for_signal(ready: impl FnOnce() + Send + 'static) -> Result<(), Fault> {
+    let job = |session: &Arc<Session>| {
+        ready();
+        while !session.is_stopped() {
+            thread::sleep(PROGRESS_INTERVAL);
+        }
+        Ok(())
+    };
+    let output = |inbox: &Inbox| {
+        while inbox.poll(drop) {}
+        Ok(())
+    };
+    run(job, output).map(drop)
+}
+
 async fn supervise<T: Send + 'static>(
     job: impl FnOnce(&Arc<Session>) -> Result<(), Fault> + Send + 'static,
     output: impl FnOnce(&Inbox) -> io::Result<T> + Send + 'static,
@@ -176,6 +208,7 @@ async fn supervise<T: Send + 'static>(
         on_stop: Notify::new(),
         fault: Mutex::new(None),
         messages: sender,
+        scope: OnceLock::new(),
     });
     let (still_running, running) = crossbeam_channel::bounded(0);
     let inbox = Inbox { session: session.clone(), messages, running };
@@ -197,6 +230,7 @@ async fn supervise<T: Send + 'static>(
         () = next_signal() => (false, true),
         Ok(()) = output_closed() => (false, false),
     };
+    session.totals.was_signalled.store(signalled, Relaxed);
     session.stop();
     if !ended && timeout(GRACE, job_ended).await.is_err() {
         tracing::info!("a thread is still waiting in a driver or a pipe; ending without it");

@@ -34,8 +34,7 @@ impl Carrier {
         let prbs =
             section.integer("prbs", 1..=MAX_PRBS)?.ok_or_else(|| section.missing("prbs", "273"))?;
         let numerology = read_prefix(section, spacing)?;
-        let rate_hz =
-            section.number_where("sample_rate", |_| true, "use a rate in Hz, such as 30.72e6")?;
+        let rate_hz = section.rate_hz("sample_rate")?;
         let sample_rate =
             SampleRate::from_hz(rate_hz.unwrap_or_else(|| usual_rate_hz(spacing, prbs)))
                 .map_err(|error| section.refuse("sample_rate", error))?;

@@ -1,66 +1,17 @@
 //! What each signal of a plan takes in time and frequency.
 
-use std::fmt;
-
 use super::timetable::Timetable;
-use super::{Band, Pilot, Plan, PrachEntry, Qcl, SsbBeam};
+use super::{Band, Pilot, Plan, PrachEntry, Qcl, Source, SsbBeam};
 use crate::nr::pilot::prs::Initialiser;
 use crate::nr::pilot::srs::Hopping;
-use crate::nr::pilot::{PilotKind, Sequence, trs};
+use crate::nr::pilot::{Sequence, trs};
 use crate::nr::prach::{Length, RestrictedSet};
 use crate::nr::{self, raster, ssb, tc_to_seconds};
-
-/// Which of the plan's signals.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Signal {
-    Ssb {
-        pci: u16,
-        ssb_index: u8,
-    },
-    Prs {
-        trp: u8,
-        set: u8,
-        resource: u8,
-    },
-    /// A TRS or an SRS.
-    Pilot {
-        kind: PilotKind,
-        trp: u8,
-        resource: u8,
-    },
-    Prach {
-        entry: usize,
-    },
-    Data {
-        entry: usize,
-    },
-    /// The PSS, SSS and CRS of an LTE cell.
-    Lte {
-        pci: u16,
-    },
-}
-
-impl fmt::Display for Signal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&match self {
-            Self::Ssb { pci, ssb_index } => format!("ssb pci {pci} index {ssb_index}"),
-            Self::Prs { trp, set, resource } => {
-                format!("prs trp {trp} set {set} resource {resource}")
-            }
-            Self::Pilot { kind, trp, resource } => {
-                format!("{} trp {trp} resource {resource}", kind.name())
-            }
-            Self::Prach { entry } => format!("prach entry {entry}"),
-            Self::Data { entry } => format!("data entry {entry}"),
-            Self::Lte { pci } => format!("lte pci {pci}"),
-        })
-    }
-}
 
 /// One signal, for people.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Occupancy {
-    pub(crate) signal: Signal,
+    pub(crate) signal: Source,
     /// Its form in a few words, such as "comb 4, 4 symbols from 2, PRB 0-271, sequence 7".
     pub(crate) form: String,
     /// Its lowest and highest subcarrier, from the carrier's centre.
@@ -84,23 +35,18 @@ impl Plan {
     /// Every SSB beam, pilot, PRACH entry, data burst and LTE cell.
     pub(crate) fn occupancy(&self) -> Vec<Occupancy> {
         let ssb = self.all_ssb_beams().map(|beam| {
-            let signal = Signal::Ssb { pci: beam.pci, ssb_index: beam.index };
+            let signal = Source::Ssb { pci: beam.pci, ssb_index: beam.index };
             let spectrum = (beam.whole_band(), beam.case.spacing().hz(), beam.power_db);
             self.occupancy_of(signal, ssb_form(beam, self.center_hz()), spectrum, &beam.timetable)
         });
         let pilots = self.pilots.iter().chain(&self.distant_pilots).map(|pilot| {
-            let Pilot { trp, set, resource, .. } = *pilot;
-            let signal = match pilot.kind() {
-                PilotKind::Prs => Signal::Prs { trp, set, resource },
-                kind => Signal::Pilot { kind, trp, resource },
-            };
             let spectrum = (pilot.band, pilot.grid().spacing_hz(), pilot.power_db);
-            self.occupancy_of(signal, pilot_form(pilot, self), spectrum, &pilot.timetable)
+            self.occupancy_of(pilot.source(), pilot_form(pilot, self), spectrum, &pilot.timetable)
         });
         let prach = self.prach.iter().enumerate().map(|(entry, prach)| {
             let spectrum = (prach.band(), prach.waveform.scs_hz(), prach.power_db);
             self.occupancy_of(
-                Signal::Prach { entry },
+                Source::Prach { entry },
                 prach_form(prach),
                 spectrum,
                 &prach.timetable,
@@ -108,12 +54,12 @@ impl Plan {
         });
         let data = self.data.iter().enumerate().map(|(entry, data)| {
             let spectrum = (data.band, self.carrier.spacing().hz(), data.power_db);
-            self.occupancy_of(Signal::Data { entry }, data.form(), spectrum, &data.timetable)
+            self.occupancy_of(Source::Data { entry }, data.form(), spectrum, &data.timetable)
         });
         let lte = self.lte.iter().map(|cell| {
             let spectrum = (cell.band(&self.carrier), crate::lte::SPACING_HZ, cell.power_db);
             self.occupancy_of(
-                Signal::Lte { pci: cell.cell.pci },
+                Source::Lte { pci: cell.cell.pci },
                 cell.form(),
                 spectrum,
                 &cell.timetable,
@@ -124,7 +70,7 @@ impl Plan {
 
     fn occupancy_of<T: Copy>(
         &self,
-        signal: Signal,
+        signal: Source,
         form: String,
         (band, scs_hz, power_db): (Band, u32, f64),
         timetable: &Timetable<T>,

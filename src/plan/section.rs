@@ -9,6 +9,8 @@ use toml::de::{DeTable, DeValue};
 
 use super::PlanError;
 use super::error::{alternatives, excerpt};
+use crate::nr::raster::parse_frequency;
+use crate::text::hertz;
 
 /// Further warnings would bury the first ones.
 const MAX_WARNINGS: usize = 20;
@@ -57,8 +59,17 @@ impl<'a> Document<'a> {
         let root = DeTable::parse(text).map_err(|error| {
             let line = error.span().map(|span| line_at(text, span.start));
             let shown = line.and_then(|line| text.lines().nth(line - 1));
+            let value = shown.and_then(|it| Some(it.split('#').next()?.split_once('=')?.1));
+            let has_unit = value.is_some_and(|it| {
+                it.trim().parse::<f64>().is_err() && parse_frequency(it).is_some()
+            });
+            let problem = if has_unit {
+                "put a frequency that has a unit in quotes"
+            } else {
+                error.message()
+            };
             let shown = shown.map(|shown| format!("`{}` is ", excerpt(shown))).unwrap_or_default();
-            PlanError::new(file, line, &format!("{shown}not valid TOML: {}", error.message()))
+            PlanError::new(file, line, &format!("{shown}not valid TOML: {problem}"))
         })?;
         Ok(Self { file, text, root: root.into_inner(), warnings: RefCell::default() })
     }
@@ -208,8 +219,18 @@ impl<'a> Section<'a> {
 
     /// A radio frequency.
     pub(super) fn frequency(&self, key: &str) -> Read<f64> {
-        let advice = "use a frequency in Hz from 0 to 1e12, such as 3.5e9";
-        self.number_where(key, |hz| (0.0..=1e12).contains(&hz), advice)
+        let hz = |value: &DeValue| as_number(value).or_else(|| parse_frequency(value.as_str()?));
+        let advice = "use a frequency in Hz from 0 to 1e12, such as 3.5e9, \"3.5GHz\", \"arfcn:636654\" or \"gscn:7853\"";
+        self.converted(
+            key,
+            |value| hz(value).filter(|hz| (0.0..=1e12).contains(hz)),
+            || advice.into(),
+        )
+    }
+
+    pub(super) fn rate_hz(&self, key: &str) -> Read<f64> {
+        let hz = |value: &DeValue| as_number(value).or_else(|| hertz(value.as_str()?));
+        self.converted(key, hz, || "use a rate in Hz, such as 30.72e6 or \"30.72MHz\"".into())
     }
 
     pub(super) fn integer<T: Integer>(&self, key: &str, range: RangeInclusive<T>) -> Read<T> {

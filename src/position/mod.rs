@@ -10,7 +10,7 @@ mod stability;
 
 pub(crate) use clock_fit::Lock;
 pub(crate) use gps::{TDD_LIMIT_NS, frame_offset_ns, last_sfn0_ns, sfn0_position};
-pub(crate) use locator::{Line, Located, Locator, Site, Splitter, Target};
+pub(crate) use locator::{Line, Located, Locator, Site, Target};
 pub(crate) use prs_report::{PrsReport, PrsReporter, TimeDifference, TrpReport};
 pub(crate) use round_trip::{Downlink, Reply, RoundTrip, Rover, SentBurst, Uplink};
 pub(crate) use solve::{Distance, Fix, Unknowns, solve};

@@ -1,10 +1,10 @@
 //! What data bursts add to lines and to the summary.
 
-use super::counted;
 use super::json::{Object, statistics};
 use super::statistics::Series;
 use super::text::median;
 use crate::rx::DataMeasurement;
+use crate::text::counted;
 
 pub(super) fn json(object: Object, data: &DataMeasurement) -> Object {
     (object.with_rounded("evm_percent", data.evm_percent))

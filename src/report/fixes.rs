@@ -2,22 +2,26 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::json::{Object, statistics};
+use super::page::LivePage;
 use super::statistics::Series;
 use super::text::{median, table};
-use super::{GeoJsonFile, counted};
+use super::{GeoJsonFile, Settings};
 use crate::pipeline::{Inbox, Message};
 use crate::plan::Geodetic;
 use crate::position::{Fix, Located, Site, Target};
-use crate::text::printable;
+use crate::text::{counted, printable};
 
 pub(crate) struct FixReport {
     pub(crate) json: bool,
     pub(crate) heading: String,
     pub(crate) origin: Option<Geodetic>,
     pub(crate) geojson: Option<GeoJsonFile>,
+    pub(crate) settings: Settings,
+    pub(crate) page: Option<Arc<LivePage>>,
 }
 
 #[derive(Default)]
@@ -58,6 +62,7 @@ impl FixReport {
                         }
                     }
                 }
+                self.page.iter().for_each(|page| page.add(&json(&located, self.origin).text()));
                 text += &if self.json {
                     json(&located, self.origin).text()
                 } else {
@@ -65,12 +70,16 @@ impl FixReport {
                 };
                 text.push('\n');
             }
+            self.page.iter().for_each(|page| page.update(inbox.totals().into(), None));
             self.geojson.as_mut().map_or(Ok(()), GeoJsonFile::flush)?;
             out.write_all(text.as_bytes()).and_then(|()| out.flush())?;
         }
         let skipped_lines = inbox.totals().dropped_messages.load(Relaxed);
-        let summary = if self.json { summary_json } else { summary_text };
-        writeln!(out, "{}", summary(&tallies, skipped_lines))?;
+        let summary = match self.json {
+            true => summary_json(&tallies, skipped_lines).with("settings", &self.settings).text(),
+            false => summary_text(&tallies, skipped_lines),
+        };
+        writeln!(out, "{summary}")?;
         Ok(totals(&tallies).0)
     }
 }
@@ -208,7 +217,7 @@ fn totals(tallies: &BTreeMap<Target, Tally>) -> (u64, u64) {
     tallies.values().fold((0, 0), |(fixes, refused), it| (fixes + it.fixes, refused + it.refused))
 }
 
-fn summary_json(tallies: &BTreeMap<Target, Tally>, skipped_lines: u64) -> String {
+fn summary_json(tallies: &BTreeMap<Target, Tally>, skipped_lines: u64) -> Object {
     let target = |(target, tally): (&Target, &Tally)| {
         (with_target(Object::default(), target)
             .with("found", tally.fixes)
@@ -220,7 +229,6 @@ fn summary_json(tallies: &BTreeMap<Target, Tally>, skipped_lines: u64) -> String
     (Object::line("summary").with("command", "locate").with("found", found).with("missed", missed))
         .with("skipped_lines", skipped_lines)
         .with("targets", Vec::from_iter(tallies.iter().map(target)))
-        .text()
 }
 
 fn summary_text(tallies: &BTreeMap<Target, Tally>, skipped_lines: u64) -> String {

@@ -18,6 +18,14 @@ const START: &str = r#"{"type":"FeatureCollection","features":["#;
 const END: &str = "\n]}\n";
 const ELLIPSE_CORNERS: usize = 24;
 
+/// From the middle, and ending where it began.
+pub(super) fn ellipse_outline_m(semi_axes_m: DVec2, angle_deg: f64) -> impl Iterator<Item = DVec2> {
+    let on_circle =
+        |index| DVec2::from_angle(TAU * (index % ELLIPSE_CORNERS) as f64 / ELLIPSE_CORNERS as f64);
+    let turn = DVec2::from_angle(angle_deg.to_radians());
+    (0..=ELLIPSE_CORNERS).map(move |index| turn.rotate(on_circle(index) * semi_axes_m))
+}
+
 pub(crate) struct GeoJsonFile {
     file: File,
     path: PathBuf,
@@ -76,22 +84,16 @@ impl GeoJsonFile {
         let middle = self.coordinates(fix.position_m);
         self.add_feature("Point", middle, &properties());
         let ellipse = fix.ellipse();
-        let (axes_m, turn) = (
-            DVec2::new(ellipse.semi_major_m, ellipse.semi_minor_m),
-            DVec2::from_angle(ellipse.angle_deg.to_radians()),
-        );
-        let corner = |index: usize| {
-            let on_circle =
-                DVec2::from_angle(TAU * (index % ELLIPSE_CORNERS) as f64 / ELLIPSE_CORNERS as f64);
-            let mut corner =
-                self.coordinates(fix.position_m + turn.rotate(on_circle * axes_m).extend(0.0));
+        let axes_m = DVec2::new(ellipse.semi_major_m, ellipse.semi_minor_m);
+        let corner = |offset_m: DVec2| {
+            let mut corner = self.coordinates(fix.position_m + offset_m.extend(0.0));
             // Across the antimeridian it stays in one piece, beside its middle.
             corner[0] -= 360.0 * ((corner[0] - middle[0]) / 360.0).round();
             corner
         };
         self.add_feature(
             "Polygon",
-            [Vec::from_iter((0..=ELLIPSE_CORNERS).map(corner))],
+            [Vec::from_iter(ellipse_outline_m(axes_m, ellipse.angle_deg).map(corner))],
             &Object::line("ellipse_95"),
         );
     }

@@ -56,6 +56,12 @@ impl Object {
         if value.is_some() { self.with(key, value) } else { self }
     }
 
+    pub(super) fn with_source(self, source: Source) -> Self {
+        let (kind, ids) = source.identity();
+        ids.into_iter()
+            .fold(self.with("signal", kind), |object, (field, id)| object.with(field, id))
+    }
+
     pub(super) fn with_sample(self, sample: SamplePosition) -> Self {
         self.with("sample", exact(sample))
     }
@@ -230,7 +236,8 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
         .with("start_time_ns", start_ns)
         .with("start_utc", start_ns.and_then(format_datetime))
         .with("calibrated", summary.calibrated())
-        .with("reference_locked", clocks.has_held());
+        .with("reference_locked", clocks.has_held())
+        .with_known("settings", report.settings.as_ref());
     if report.command == "range" {
         return summary.ranges.json(object).text();
     }
@@ -241,21 +248,8 @@ pub(super) fn summary(report: &Report, summary: &Summary, counts: Counts) -> Str
 }
 
 fn source((source, summary): (&Source, &SourceSummary), clocks: &Clocks) -> Object {
-    let named = |signal| Object::default().with("signal", signal);
-    let object = match *source {
-        Source::Ssb { pci, ssb_index } => {
-            named("ssb").with("pci", pci).with("ssb_index", ssb_index)
-        }
-        Source::Prs { trp, set, resource } => {
-            named("prs").with("trp", trp).with("set", set).with("resource", resource)
-        }
-        Source::Trs { trp, resource } => named("trs").with("trp", trp).with("resource", resource),
-        Source::Srs { trp, resource } => named("srs").with("trp", trp).with("resource", resource),
-        Source::Prach { entry } => named("prach").with("entry", entry),
-        Source::Lte { pci } => named("lte").with("pci", pci),
-        Source::Data { entry } => named("data").with("entry", entry),
-    };
-    let object = object
+    let object = Object::default()
+        .with_source(*source)
         .with("found", summary.found)
         .with("missed", summary.missed)
         .with("delay_ns", statistics(&summary.delay_ns))

@@ -1,12 +1,12 @@
 //! The lines and the summary of the LTE cells that a scan finds.
 
-use super::counted;
 use super::json::{Object, statistics};
 use super::statistics::Series;
 use super::steadiness::{Offsets, Steadiness};
 use super::text::{frequency, median};
 use super::timing::{Clocks, Reading};
 use crate::rx::LteMeasurement;
+use crate::text::counted;
 
 fn prefix(frame: &LteMeasurement) -> &'static str {
     if frame.has_extended_cp { "extended" } else { "normal" }

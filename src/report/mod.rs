@@ -8,9 +8,11 @@ mod json;
 mod lte;
 mod notices;
 pub(crate) mod occupancy;
+pub(crate) mod page;
 pub(crate) mod plot;
 mod progress;
 mod prs_report;
+mod settings;
 pub(crate) mod sheet;
 mod statistics;
 mod steadiness;
@@ -22,6 +24,7 @@ mod text;
 mod timing;
 
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 pub(crate) use self::csv::CsvFile;
@@ -32,7 +35,9 @@ use crate::position::{PrsReport, PrsReporter};
 use crate::rx::{Event, PlannedArrival};
 pub(crate) use fixes::FixReport;
 pub(crate) use geojson::GeoJsonFile;
+use page::LivePage;
 use progress::Progress;
+pub(crate) use settings::Settings;
 use summary::Summary;
 use timing::Clocks;
 pub(crate) use timing::Timing;
@@ -57,6 +62,8 @@ pub(crate) struct Report {
     /// The name that each JSON line gives its receiver.
     pub(crate) receiver: Option<String>,
     pub(crate) publisher: Option<Publisher>,
+    pub(crate) settings: Option<Settings>,
+    pub(crate) page: Option<Arc<LivePage>>,
 }
 
 /// What a simulated channel does to the first path.
@@ -118,6 +125,8 @@ impl Report {
             prs_reporter,
             receiver,
             publisher,
+            settings: None,
+            page: None,
         }
     }
 
@@ -149,10 +158,15 @@ impl Report {
             });
             // First, so that a line that has been seen is in the file too.
             self.csv.as_mut().map_or(Ok(()), CsvFile::flush)?;
+            self.page.iter().for_each(|page| {
+                page.update(inbox.totals().into(), summary.clocks.timing.reference_locked)
+            });
             progress.show(inbox.totals().samples.load(Relaxed));
         }
         drop(progress);
         lines.extend(self.prs_report(PrsReporter::finish));
+        // The page has counted all that the summary would tell it.
+        self.page = None;
         lines.push(self.summary(&summary, inbox.totals().into()));
         write_out(&mut lines)?;
         self.publisher.map_or(Ok(()), Publisher::finish).map_err(io::Error::other)?;
@@ -162,7 +176,10 @@ impl Report {
     /// Adds `message` to the summary, and gives its line if it has one.
     fn line(&mut self, message: &Message, summary: &mut Summary) -> Option<String> {
         match message {
-            Message::Event(Event::Miss(miss)) => summary.add_miss(miss.source),
+            Message::Event(Event::Miss(miss)) => {
+                summary.add_miss(miss.source);
+                self.page.iter().for_each(|page| page.miss(Some(miss.source)));
+            }
             Message::Event(event) => {
                 let mut reading = summary.clocks.read(event, self.rate, self.center_hz)?;
                 reading.true_delay_ns = (self.truth.zip(reading.planned))
@@ -199,7 +216,10 @@ impl Report {
                     self.shown(|| notices::listened_json(it), || notices::listened_text(it)),
                 );
             }
-            Message::RangeMissed => summary.missed += 1,
+            Message::RangeMissed => {
+                summary.missed += 1;
+                self.page.iter().for_each(|page| page.miss(None));
+            }
             Message::Located(_) => {}
             &Message::Tuned { center_hz } => self.center_hz = Some(center_hz),
             &Message::Timed(timebase) => summary.clocks.set_timebase(timebase),
@@ -219,10 +239,14 @@ impl Report {
 
     /// Publishes a line, and gives it in the form that the user asked for.
     fn shown(&self, json: impl Fn() -> String, text: impl Fn() -> String) -> String {
+        if !self.json && self.publisher.is_none() && self.page.is_none() {
+            return text();
+        }
         let named =
-            || json::Object::reopened(json()).with_known("receiver", self.receiver.as_ref()).text();
-        self.publisher.iter().for_each(|publisher| publisher.send(named()));
-        if self.json { named() } else { text() }
+            json::Object::reopened(json()).with_known("receiver", self.receiver.as_ref()).text();
+        self.publisher.iter().for_each(|publisher| publisher.send(named.clone()));
+        self.page.iter().for_each(|page| page.add(&named));
+        if self.json { named } else { text() }
     }
 
     fn prs_report(
@@ -237,18 +261,4 @@ impl Report {
             ),
         )
     }
-}
-
-/// A frequency in MHz, to the Hz and without trailing zeros.
-pub(crate) fn megahertz(hz: f64) -> String {
-    format!("{} MHz", hz.round() / 1e6 + 0.0)
-}
-
-/// A count and its noun, as in "1 gap" and "2 gaps".
-pub(crate) fn counted(count: impl TryInto<u8> + ToString + Copy, noun: &str) -> String {
-    format!(
-        "{} {noun}{}",
-        count.to_string(),
-        if matches!(count.try_into(), Ok(1)) { "" } else { "s" }
-    )
 }

@@ -2,8 +2,8 @@
 
 use super::json::Object;
 use super::text::table;
-use super::{counted, megahertz};
-use crate::plan::{Buffering, Occupancy, Plan, Signal};
+use crate::plan::{Buffering, Occupancy, Plan};
+use crate::text::{counted, megahertz};
 use crate::tx::{Figures, Quality};
 
 pub(crate) fn text(plan: &Plan, quality: Option<&Quality>) -> String {
@@ -102,23 +102,9 @@ fn with_figures(object: Object, figures: Option<&Figures>) -> Object {
 
 pub(crate) fn json(plan: &Plan, quality: Option<&Quality>) -> String {
     let line = |signal: &Occupancy| {
-        let named = |name| Object::line("signal").with("signal", name);
-        let object = match signal.signal {
-            Signal::Ssb { pci, ssb_index } => {
-                named("ssb").with("pci", pci).with("ssb_index", ssb_index)
-            }
-            Signal::Prs { trp, set, resource } => {
-                named("prs").with("trp", trp).with("set", set).with("resource", resource)
-            }
-            Signal::Pilot { kind, trp, resource } => {
-                named(kind.name()).with("trp", trp).with("resource", resource)
-            }
-            Signal::Prach { entry } => named("prach").with("entry", entry),
-            Signal::Lte { pci } => named("lte").with("pci", pci),
-            Signal::Data { entry } => named("data").with("entry", entry),
-        };
         let (lowest_hz, highest_hz) = edges_hz(plan, signal);
-        object
+        Object::line("signal")
+            .with_source(signal.signal)
             .with("description", &signal.form)
             .with_rounded("lowest_hz", lowest_hz)
             .with_rounded("highest_hz", highest_hz)

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use super::counted;
 use super::json::Object;
 use super::progress::Progress;
 use crate::study::{Curve, Estimate, Figure, Row, STUDIES, Settings, Study};
+use crate::text::counted;
 
 /// The studies that there are.
 pub(crate) fn list(json: bool) -> String {

@@ -4,12 +4,12 @@ use super::statistics::{Series, Statistics};
 use super::steadiness::stability_table;
 use super::summary::{Cell, SourceSummary, Summary};
 use super::timing::{Clocks, Reading};
-use super::{Counts, Report, counted, data, lte};
+use super::{Counts, Report, data, lte};
 use crate::dsp::SampleRate;
 use crate::dsp::simd::instruction_set;
 use crate::pipeline::Gap;
 use crate::rx::{Event, MibReport, PlannedArrival, Source, SsbMeasurement};
-use crate::text::printable;
+use crate::text::{counted, printable};
 
 pub(super) fn heading(report: &Report) -> String {
     let mut lines = report.heading.lines();

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::Event;
 use super::tracking::DelayTrack;
+use super::{Event, Probe};
 use crate::dsp::{SamplePosition, SampleRate};
 use crate::nr::{TC_HZ, tc_to_seconds};
 
@@ -72,6 +72,7 @@ pub(super) struct Context {
     pub(super) reference: Option<Reference>,
     /// For each TRP, when its SSB was last found and how its delay runs.
     pub(super) cell_tracks: Vec<Option<(i64, DelayTrack)>>,
+    pub(super) probe: Probe,
 }
 
 #[derive(Clone, Debug)]

@@ -5,6 +5,7 @@ use arrayvec::ArrayVec;
 use crate::dsp::SamplePosition;
 use crate::lte::Duplex;
 use crate::nr::pilot::PilotKind;
+pub use crate::plan::Source;
 
 /// Most paths that one measurement lists.
 pub(crate) const MAX_PATHS: usize = 12;
@@ -292,72 +293,4 @@ pub struct Miss {
     pub sfn: u16,
     /// Carrier slot in that frame.
     pub slot: u16,
-}
-
-/// One of the things that a plan sends again and again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum Source {
-    /// One beam of one cell.
-    #[non_exhaustive]
-    Ssb {
-        /// Physical cell identity.
-        pci: u16,
-        /// The block's index in its burst.
-        ssb_index: u8,
-    },
-    /// One PRS resource.
-    #[non_exhaustive]
-    Prs {
-        /// dl-PRS-ID.
-        trp: u8,
-        /// Resource set of that TRP.
-        set: u8,
-        /// Resource of that set.
-        resource: u8,
-    },
-    /// One `[[trs]]` table.
-    #[non_exhaustive]
-    Trs {
-        /// Who sends it.
-        trp: u8,
-        /// Which of that TRP's tables, from 0.
-        resource: u8,
-    },
-    /// One `[[srs]]` table.
-    #[non_exhaustive]
-    Srs {
-        /// Who sends it.
-        trp: u8,
-        /// Which of that TRP's tables, from 0.
-        resource: u8,
-    },
-    /// The preambles of one `[[prach]]` table.
-    #[non_exhaustive]
-    Prach {
-        /// Which table of the plan, from 0.
-        entry: usize,
-    },
-    /// The frames of an LTE cell.
-    #[non_exhaustive]
-    Lte {
-        /// Physical cell identity.
-        pci: u16,
-    },
-    /// The slots of one `[[data]]` table.
-    #[non_exhaustive]
-    Data {
-        /// Which table of the plan, from 0.
-        entry: usize,
-    },
-}
-
-impl Source {
-    pub(crate) fn of_pilot(kind: PilotKind, trp: u8, set: u8, resource: u8) -> Self {
-        match kind {
-            PilotKind::Prs => Self::Prs { trp, set, resource },
-            PilotKind::Trs => Self::Trs { trp, resource },
-            PilotKind::Srs => Self::Srs { trp, resource },
-        }
-    }
 }

@@ -11,6 +11,7 @@ mod measurement;
 mod offset_meter;
 mod pilot;
 mod prach;
+mod probe;
 mod receiver;
 mod ssb;
 #[cfg(test)]
@@ -22,5 +23,6 @@ pub(crate) use cell_search::CellSearch;
 pub(crate) use data::{SlotDemodulator, SlotPlace};
 pub(crate) use measurement::Middle;
 pub use measurement::*;
+pub(crate) use probe::{DelayProfile, Probe, Probed};
 pub use receiver::{Receiver, ReceiverError, ReceiverSettings, Synchronization};
 pub use ssb::{ScanError, ScanSettings, Scanner};

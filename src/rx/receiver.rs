@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::Event;
 use super::data::DataDetector;
 use super::dc::DcRemover;
 use super::detector::{Context, Detector, Input};
@@ -12,6 +11,7 @@ use super::history::{self, History};
 use super::pilot::PilotDetector;
 use super::prach::PrachDetector;
 use super::ssb::{SsbDetector, SyncSearch};
+use super::{Event, Probe};
 use crate::dsp::{MAX_ANTENNAS, SamplePosition, SampleRate};
 use crate::plan::{Band, Plan, by_grid};
 
@@ -136,6 +136,7 @@ impl Receiver {
             reference_prs: None,
             reference: None,
             cell_tracks: vec![None; usize::from(u8::MAX) + 1],
+            probe: Probe::default(),
         };
 
         let mut detectors: Vec<Box<dyn Detector>> = Vec::new();
@@ -219,6 +220,16 @@ impl Receiver {
         }
         self.detectors.iter_mut().for_each(|detector| detector.flush(&mut self.context, emit));
         self.history.clear();
+    }
+
+    pub(crate) fn attach(&mut self, probe: Probe) {
+        self.context.probe = probe;
+    }
+
+    /// Where SFN 0 lies by the clock as it runs at `sample`, unless that is being sought.
+    pub(crate) fn origin_at(&self, sample: i64) -> Option<i64> {
+        let context = self.searching().is_none().then_some(&self.context)?;
+        Some(context.position(0, context.wander_s(context.sent_tc(sample, 0.0))).whole())
     }
 
     /// The radio frequency at 0 Hz of the samples.

@@ -55,7 +55,7 @@ impl FromStr for PhaseNoise {
                 .ok_or(ADVICE),
         };
         let frequency =
-            |hz: &str| hz.trim().parse().ok().filter(|hz| (1e6..=1e12).contains(hz)).ok_or(ADVICE);
+            |hz: &str| crate::text::hertz(hz).filter(|hz| (1e6..=1e12).contains(hz)).ok_or(ADVICE);
         let (names, hz) =
             text.split_once('@').map_or((text, None), |(names, hz)| (names, Some(hz)));
         let (sender, receiver) = names.split_once('/').unwrap_or(("none", names));

@@ -4,10 +4,8 @@ mod harq;
 mod timeline;
 mod unlicensed;
 
-use std::io::{Write, stdout};
-
 use super::Common;
-use super::outcome::{Failure, Outcome, Status, written};
+use super::outcome::{Failure, Outcome, print};
 use crate::calc;
 use crate::report::sheet;
 
@@ -58,6 +56,6 @@ impl Calc {
             Name::SidelinkTime(it) => ("sidelink-time", Ok(it.sheet())),
         };
         let lines = sheet::lines(name, &sheet.map_err(Failure::usage)?, common.json);
-        written(writeln!(stdout(), "{}", lines.join("\n"))).map(|_| Status::Done)
+        print(lines.join("\n") + "\n")
     }
 }

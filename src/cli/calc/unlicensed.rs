@@ -110,7 +110,7 @@ pub(super) struct Coreset0 {
     #[arg(long, value_name = "N", conflicts_with = "frequency_hz")]
     gscn: Option<u32>,
     /// Only for an SSB with its middle here
-    #[arg(long, value_name = "HZ", value_parser = flags::number(raster::N46_HZ))]
+    #[arg(long, value_name = "HZ", value_parser = flags::frequency(raster::N46_HZ))]
     frequency_hz: Option<f64>,
 }
 

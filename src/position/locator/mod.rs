@@ -18,7 +18,7 @@ use super::solve::{Distance, Fix, NoFix, Unknowns, solve};
 use crate::nr::{FRAME_TC, Numerology};
 use crate::plan::{Pilot, Plan, Sites, SurveyedReceiver};
 use clocks::Clocks;
-pub(crate) use line::{Line, Splitter};
+pub(crate) use line::Line;
 use ranges::RangeQueues;
 use rounds::{Queue, Round, Subject, all_have_spoken, has_passed};
 use sightings::Sighting;

@@ -39,7 +39,11 @@ fn round(
 fn feed(locator: &mut Locator, receiver: &str, lines: impl IntoIterator<Item = Value>) {
     for line in lines {
         locator
-            .add(receiver, &Line::parse(line.to_string().as_bytes()).unwrap(), Instant::now())
+            .add(
+                receiver,
+                &crate::text::parse_object(line.to_string().as_bytes()).unwrap(),
+                Instant::now(),
+            )
             .unwrap();
     }
 }

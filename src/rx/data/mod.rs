@@ -194,6 +194,9 @@ impl DataDetector {
             read_at_s = delay_s.value;
             look(self, read_at_s);
         }
+        let profile =
+            || self.response.profile((delay_s.value - read_at_s) * spacing_hz, spacing_hz);
+        context.probe.offer((Source::Data { entry: self.index }, None), body_tc, profile);
         Some(Anchor { body_tc, delay_s, read_at_s, snr_db: self.demodulator.estimate_channel() })
     }
 

@@ -12,6 +12,7 @@ use crate::dsp::hermitian::{Matrix, zeros};
 use crate::dsp::mix::{Tone, add_tone, mix, mix_add};
 use crate::dsp::simd::{Aligned, zeroed};
 use crate::dsp::vector::{energy, inner_product, largest, powers, tone_moments};
+use crate::rx::DelayProfile;
 use crate::rx::tracking::Estimate;
 
 /// An element this many times stronger than its row's mean is a spur or a DC offset. Noise or
@@ -120,6 +121,15 @@ impl Response {
         let antennas =
             (0..self.sums.len()).map(|antenna| self.correlate(antenna, cycles)[0].norm_sqr());
         antennas.sum::<f64>() / self.aperture.elements() as f64
+    }
+
+    /// From 9 cells of 1/bandwidth before a first path to 39 after it.
+    pub(crate) fn profile(&self, first_cycles: f64, spacing_hz: f64) -> DelayProfile {
+        let step = 0.375 / self.aperture.subcarriers() as f64;
+        let power = |index: usize| {
+            self.energy_at(first_cycles + (index as f64 - DelayProfile::LEAD as f64) * step) as f32
+        };
+        DelayProfile { step_ns: step / spacing_hz * 1e9, powers: std::array::from_fn(power) }
     }
 
     /// The correlation with a path, plain and weighted by the subcarrier's offset from the middle.

@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use num_complex::Complex32;
 
-use super::{LteMeasurement, ScanError, ScanSettings};
+use super::{LteMeasurement, Probe, ScanError, ScanSettings, Source};
 use crate::dsp::downconvert::Downconverter;
 use crate::dsp::mix::Tone;
 use crate::dsp::vector::mean;
@@ -60,6 +60,9 @@ pub(crate) struct LteScanner {
     narrow: Reader,
     /// For the widest carrier that the samples hold.
     wide: Reader,
+    probe: Probe,
+    /// The radio frequency, or the offset if the tuning is unknown.
+    at_hz: f64,
 }
 
 impl LteScanner {
@@ -88,6 +91,8 @@ impl LteScanner {
             offset_hz,
             max_cfo_hz,
             converter: Downconverter::new(band, rate.hz() / NARROW_RATE.hz()),
+            probe: settings.probe.clone(),
+            at_hz: settings.center_hz.unwrap_or(0.0) + offset_hz,
             pss: PssSearch::new(),
             narrow: Reader::new(NARROW_RATE, 0.0, lte::PRBS[0]),
             wide: Reader::new(
@@ -142,6 +147,8 @@ impl LteScanner {
                     continue;
                 };
                 frames.extend(timing::measure(&mut self.wide, &wide, &proof).map(|timed| {
+                    let source = Source::Lte { pci: sighting.cell.pci };
+                    self.probe.offer((source, Some(self.at_hz)), first_sample, || timed.profile);
                     LteMeasurement {
                         pci: sighting.cell.pci,
                         duplex: sighting.cell.duplex,

@@ -10,6 +10,7 @@ use crate::dsp::mix::{Tone, mix_add, mix_in_place, phasor, to_f64};
 use crate::dsp::vector::{energy, inner_product, multiply_conj, tone_moments};
 use crate::dsp::{Comb, MAX_ANTENNAS};
 use crate::lte::{self, SPACING_HZ};
+use crate::rx::DelayProfile;
 use crate::rx::delay::{Motion, PathFinder, Pilots, Response, Search};
 use crate::rx::tracking::MAX_DRIFT;
 
@@ -34,6 +35,7 @@ pub(super) struct Timed {
     /// Of one element of one port on one antenna.
     pub(super) power: f64,
     pub(super) noise_power: f64,
+    pub(super) profile: DelayProfile,
 }
 
 impl Slot {
@@ -78,7 +80,8 @@ pub(super) fn measure(
         );
     }
     let (power, noise_power) = powers(&streams);
-    let (delays_s, sigma_s) = paths_s(&streams, usize::from(proof.sighting.cell.pci), prbs)?;
+    let (delays_s, sigma_s, profile) =
+        paths_s(&streams, usize::from(proof.sighting.cell.pci), prbs)?;
     Some(Timed {
         prbs,
         frame_s: delays_s.map(|delay_s| proof.sighting.frame_s + delay_s - motion.drift * middle_s),
@@ -86,6 +89,7 @@ pub(super) fn measure(
         cfo_hz: proof.sighting.cfo_hz + motion.frequency_hz,
         power,
         noise_power,
+        profile,
     })
 }
 
@@ -174,7 +178,7 @@ fn powers(streams: &[Vec<Slot>]) -> (f64, f64) {
 }
 
 /// The delays of the main path and of the first, and the standard deviation of the main one.
-fn paths_s(streams: &[Vec<Slot>], pci: usize, prbs: u16) -> Option<([f64; 2], f64)> {
+fn paths_s(streams: &[Vec<Slot>], pci: usize, prbs: u16) -> Option<([f64; 2], f64, DelayProfile)> {
     let sum = |slots: &Vec<Slot>| {
         let mut sum = slots[0].values.clone();
         // Doppler and phase noise leave each slot a phase of its own.
@@ -208,5 +212,6 @@ fn paths_s(streams: &[Vec<Slot>], pci: usize, prbs: u16) -> Option<([f64; 2], f6
     Some((
         [main.cycles, first.cycles.min(main.cycles)].map(|it| it / spacing_hz),
         main.sigma_cycles / spacing_hz,
+        response.profile(first.cycles.min(main.cycles), spacing_hz),
     ))
 }

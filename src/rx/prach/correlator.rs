@@ -12,11 +12,11 @@ use crate::dsp::mix::{phasor, to_f64};
 use crate::dsp::simd::{Aligned, zeroed};
 use crate::dsp::vector::{energy, largest, multiply_add, multiply_conj, peak};
 use crate::nr::prach::{PREAMBLE_COUNT, PreambleSet, Scheme};
-use crate::rx::MAX_PATHS;
 use crate::rx::delay::{
     Basis, Comb, Fit, Motion, PathFinder, Pilots, Response, Search, blank_spurs,
 };
 use crate::rx::threshold::threshold;
+use crate::rx::{DelayProfile, MAX_PATHS};
 
 /// The chances that an occasion of noise gives a preamble, as one path and as a spread of three.
 /// TS 38.104 8.4.1 allows 0.1 % in all.
@@ -223,10 +223,27 @@ impl Correlator {
             .sum()
     }
 
-    /// All paths on `root`, if there is one near `cycles`, where a peak of this `energy` may be known.
-    fn fit(&mut self, root: usize, cycles: f64, energy: Option<f64>) -> Option<RootFit> {
-        let len = self.len();
-        self.pilots.restart(len, 1.0);
+    /// The profile of a root that was found, with the others cancelled.
+    pub(super) fn delay_profile(
+        &mut self,
+        root: usize,
+        first_cycles: f64,
+        spacing_hz: f64,
+    ) -> DelayProfile {
+        let own = |this: &Self| {
+            ArrayVec::<_, MAX_FOUND>::from_iter(
+                this.found.iter().filter(|it| it.root == root).cloned(),
+            )
+        };
+        own(self).iter().for_each(|found| self.add_model(found, 1.0));
+        self.correlate(root);
+        own(self).iter().for_each(|found| self.add_model(found, -1.0));
+        self.response.profile(first_cycles, spacing_hz)
+    }
+
+    /// Sets `response` to what is left, over the sequence of `root`.
+    fn correlate(&mut self, root: usize) {
+        self.pilots.restart(self.len(), 1.0);
         for start in self.scheme.starts() {
             self.pilots.push(
                 Comb::contiguous(start, self.scheme.length.elements()),
@@ -241,7 +258,12 @@ impl Correlator {
             );
         }
         self.pilots.combine(Motion::default(), &mut self.response);
-        let cell = (len as f64).recip();
+    }
+
+    /// All paths on `root`, if there is one near `cycles`, where a peak of this `energy` may be known.
+    fn fit(&mut self, root: usize, cycles: f64, energy: Option<f64>) -> Option<RootFit> {
+        self.correlate(root);
+        let cell = (self.len() as f64).recip();
         let peak = energy.map(|energy| (cycles, energy));
         // What lies in another preamble's zone is left to that preamble's own filter.
         let reach_cycles = self.scheme.has_gaps().then(|| self.roots[root].zone_near(cycles));

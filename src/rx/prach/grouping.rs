@@ -20,6 +20,8 @@ pub(super) struct Preamble {
     pub(super) index: u8,
     pub(super) delay_cycles: f64,
     pub(super) sigma_cycles: f64,
+    /// Where it lies on the root.
+    pub(super) root_cycles: f64,
     /// Of all its paths, as a share of the root's.
     pub(super) share: f64,
     /// The frequency offset, in whole subcarriers, of its strongest path's zone.
@@ -71,6 +73,7 @@ pub(super) fn group(
                 && delay_cycles < owner.delay_cycles
             {
                 (owner.delay_cycles, owner.sigma_cycles) = (delay_cycles, path.sigma_cycles);
+                owner.root_cycles = path.cycles;
             }
             continue;
         }
@@ -83,6 +86,7 @@ pub(super) fn group(
                 index: zone.preamble,
                 delay_cycles,
                 sigma_cycles: path.sigma_cycles,
+                root_cycles: path.cycles,
                 share: path.power() / total,
                 offset: zone.offset,
                 strongest: *path,

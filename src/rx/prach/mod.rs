@@ -157,6 +157,10 @@ impl Detector for PrachDetector {
             } else if arrivals.is_empty() && whole && !self.entry.preambles.is_empty() {
                 emit(Event::Miss(Miss { source: Source::Prach { entry: self.index }, sfn, slot }));
             }
+            if let Some(first) = arrivals.first() {
+                let source = Source::Prach { entry: self.index };
+                context.probe.offer((source, None), start_tc, || self.reader.delay_profile(first));
+            }
             let drift = if arrivals.len() == 1 { self.track.drift() } else { Estimate::default() };
             for arrival in &arrivals {
                 emit(Event::Prach(self.measurement(arrival, frequency_occasion, drift, context)));

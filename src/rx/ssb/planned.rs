@@ -169,13 +169,12 @@ impl Detector for SsbDetector {
                     variance: reading.start.variance * (step / self.rate.hz()).powi(2),
                 };
                 let admitted = beam.window_s.start - half_cell_s..beam.window_s.end + half_cell_s;
-                admitted.contains(&delay_s).then_some((
-                    block,
-                    delay_s,
-                    middle_s,
-                    reading.mean_time_s,
-                    reading.drift,
-                ))
+                admitted.contains(&delay_s).then(|| {
+                    context.probe.offer((Source::Ssb { pci, ssb_index }, None), start_tc, || {
+                        reading.profile
+                    });
+                    (block, delay_s, middle_s, reading.mean_time_s, reading.drift)
+                })
             });
 
         let mut next_tc = end_tc;

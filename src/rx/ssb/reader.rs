@@ -15,6 +15,7 @@ use crate::nr::Spacing;
 use crate::nr::ssb::{
     self, BchDecoder, Grid, PBCH_BITS, SUBCARRIERS, SYMBOLS, SYNC_FIRST_SUBCARRIER, SYNC_LEN,
 };
+use crate::rx::DelayProfile;
 use crate::rx::delay::{Comb, Fit, Motion, PathFinder, Pilots, Response, Search};
 use crate::rx::offset_meter::OffsetMeter;
 use crate::rx::tracking::Estimate;
@@ -57,6 +58,7 @@ pub(super) struct Reading {
     pub(super) drift: Estimate,
     pub(super) signal_power: f64,
     pub(super) snr_db: f64,
+    pub(super) profile: DelayProfile,
 }
 
 /// Which elements are taken as known.
@@ -171,6 +173,7 @@ impl BlockReader {
             drift: seen.drift,
             signal_power: fit.signal_power(),
             snr_db: fit.snr_db(),
+            profile: self.response.profile(first.cycles, spacing_hz),
         })
     }
 

@@ -13,8 +13,8 @@ use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::nr::discovery::{self, Pattern};
 use crate::nr::ssb::{Case, SUBCARRIERS};
 use crate::nr::{Spacing, raster};
-use crate::rx::SsbMeasurement;
 use crate::rx::tracking::DelayTrack;
+use crate::rx::{Probe, Source, SsbMeasurement};
 
 /// A cell's block this far below a simultaneous one is what the filters let through of that.
 const IMAGE_DB: f64 = 50.0;
@@ -57,6 +57,7 @@ pub struct ScanSettings {
     pub(crate) time_scale: u32,
     /// For a [`CellSearch`](crate::rx::CellSearch).
     pub(crate) is_for_lte: bool,
+    pub(crate) probe: Probe,
 }
 
 impl ScanSettings {
@@ -75,6 +76,7 @@ impl ScanSettings {
             pattern: Pattern::Standard,
             time_scale: 1,
             is_for_lte: false,
+            probe: Probe::default(),
         }
     }
 
@@ -310,5 +312,9 @@ fn blind_measurement(
         candidates: shared_candidates.unwrap_or(if four_candidates { 4 } else { 8 }),
     };
     let drift = DelayTrack::default().drift_given(Some(reading.drift));
-    place.measurement(reading, drift, settings.rate, first_sample, step)
+    let block = place.measurement(reading, drift, settings.rate, first_sample, step);
+    let source = Source::Ssb { pci: block.pci, ssb_index: block.ssb_index };
+    let at_hz = settings.center_hz.unwrap_or(0.0) + offset_hz;
+    settings.probe.offer((source, Some(at_hz)), block.sample.whole(), || reading.profile);
+    block
 }

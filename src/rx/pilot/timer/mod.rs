@@ -262,6 +262,9 @@ impl Timer {
                 break;
             }
         }
+        let (job, first) = (scene.job(), arrival.as_ref()?.first);
+        let profile = || self.response.profile(first.cycles, self.spacing_hz);
+        scene.context.probe.offer((job.resource.source(), None), job.occasion.start_tc, profile);
         arrival
     }
 

@@ -17,10 +17,10 @@ use crate::dsp::demodulate::{Demodulator, SymbolWindow};
 use crate::nr::prach::{PREAMBLE_COUNT, PreambleTime};
 use crate::nr::tc_to_seconds;
 use crate::plan::PrachEntry;
-use crate::rx::MAX_PATHS;
 use crate::rx::delay::FittedPath;
 use crate::rx::detector::{Context, Input};
 use crate::rx::tracking::Estimate;
+use crate::rx::{DelayProfile, MAX_PATHS};
 
 /// An offset this far beyond what its set bears, in subcarriers, may as well be a whole one further.
 const AMBIGUOUS_FRACTION: f64 = 0.15;
@@ -35,6 +35,8 @@ pub(super) struct Arrival {
     pub(super) middle_s: f64,
     pub(super) snr_db: f64,
     pub(super) ambiguous: bool,
+    /// Its root, and the place of its first path on that.
+    place: (usize, f64),
 }
 
 /// How an occasion is read.
@@ -145,6 +147,7 @@ impl OccasionReader {
                     snr_db: found.fit.snr_db()
                         + 10.0 * (preamble.share / self.repetitions as f64).log10(),
                     ambiguous,
+                    place: (found.root, preamble.root_cycles),
                 };
                 if arrivals.iter().all(|known: &Arrival| known.preamble != arrival.preamble) {
                     arrivals.push(arrival);
@@ -156,6 +159,11 @@ impl OccasionReader {
         }
         arrivals.sort_unstable_by_key(|arrival| arrival.preamble);
         arrivals
+    }
+
+    /// Of one of the arrivals that were last read.
+    pub(super) fn delay_profile(&mut self, arrival: &Arrival) -> DelayProfile {
+        self.correlator.delay_profile(arrival.place.0, arrival.place.1, self.spacing_hz)
     }
 
     /// Reads the occasion and looks for its strongest root.

@@ -1,6 +1,12 @@
 //! Text that users wrote: reading it however it was saved, and showing it safely.
 
+mod objects;
+mod quantities;
+
 use std::io::{self, Read};
+
+pub(crate) use objects::{Splitter, parse_object};
+pub(crate) use quantities::{counted, hertz, megahertz};
 
 /// Why a file could not be read as text.
 #[derive(Debug, thiserror::Error)]
