@@ -1,9 +1,13 @@
 # shellcheck shell=bash
-# Installs what is missing, once. Sourced by tools/run, tools/test and .ci/run.
+# Installs what is missing, once. Sourced by the other scripts.
 # Nothing here touches standard input or output: they belong to nrping.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cargo_bin=${CARGO_HOME:-$HOME/.cargo}/bin
+# NRPING_PROFILE=dev builds sooner, and runs slower.
+profile=${NRPING_PROFILE:-release}
+# shellcheck disable=SC2034 # The scripts that source this use it.
+profile_folder=${profile/dev/debug}
 
 fail() {
   echo "error: $*" >&2

@@ -1,4 +1,4 @@
-//! nrping's file radio as a module that any SoapySDR program can load. See `docs/radios.md`.
+//! nrping's file radio as a module that any SoapySDR program can load. See `docs/file-radio.md`.
 
 /// SoapySDR expects a module to register its drivers while it is being loaded.
 #[used]

@@ -107,3 +107,20 @@ impl Common {
         Ok(if matches!(ended, Some((0, _))) { Status::FoundNothing } else { Status::Done })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_summary_records_no_secret() {
+        let mut parser = crate::cli::parser();
+        let arguments = "nrping range --radio b210 --listen --token SECRET --publish mqtt://user:SECRET@localhost";
+        let matches = parser.try_get_matches_from_mut(arguments.split(' ')).unwrap();
+        let flags = recorded_flags(
+            parser.find_subcommand("range").unwrap(),
+            matches.subcommand().unwrap().1,
+        );
+        assert!(flags["radio"] == "b210" && !format!("{flags:?}").contains("SECRET"), "{flags:?}");
+    }
+}

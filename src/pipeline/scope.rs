@@ -36,6 +36,8 @@ pub(crate) struct Trace {
     pub(crate) center_hz: Option<f64>,
     /// The plan's time at the start, if that is known.
     pub(crate) start_tc: Option<i64>,
+    /// The end of the last block.
+    seen_to: i64,
 }
 
 impl Trace {
@@ -44,6 +46,7 @@ impl Trace {
 
     /// Copies what it wants of `samples`, which start at `first`.
     fn keep(&mut self, first: i64, samples: &[Complex32]) {
+        self.seen_to = first + samples.len() as i64;
         let len = Self::RUN_SAMPLES as i64;
         let room = (self.span.end - self.span.start - len).max(0);
         for (index, run) in (0..).zip(&mut self.runs) {
@@ -102,7 +105,7 @@ impl Scope {
             probe: Probe::new(),
             rate,
             trigger,
-            trace: Trace { span: 0..0, runs, center_hz: None, start_tc: None }.into(),
+            trace: Trace { span: 0..0, runs, center_hz: None, start_tc: None, seen_to: 0 }.into(),
             is_armed: true.into(),
             start: UNKNOWN.into(),
             origin: UNKNOWN.into(),
@@ -181,7 +184,13 @@ impl Scope {
         let mut trace = self.trace.lock().unwrap_or_else(PoisonError::into_inner);
         let start_tc =
             self.origin().map(|origin| self.rate.nearest_tick(trace.span.start - origin, TC_HZ));
-        let taken = Trace { start_tc, ..trace.clone() };
+        let mut taken = Trace { start_tc, ..trace.clone() };
+        if (taken.span.start + 1..taken.span.end).contains(&taken.seen_to) {
+            let share = (taken.seen_to - taken.span.start) as f64
+                / (taken.span.end - taken.span.start) as f64;
+            taken.runs.truncate((share * Trace::RUNS as f64).ceil() as usize);
+            taken.span.end = taken.seen_to;
+        }
         trace.runs.as_flattened_mut().fill(Complex32::ZERO);
         self.start.store(UNKNOWN, Relaxed);
         self.is_armed.store(true, Relaxed);

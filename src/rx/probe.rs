@@ -71,3 +71,49 @@ impl Probe {
         all.clone()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use num_complex::Complex32;
+
+    use super::*;
+    use crate::plan::Plan;
+    use crate::rx::{Receiver, ReceiverSettings};
+    use crate::tx::{Transmitter, TransmitterSettings};
+
+    #[test]
+    fn every_kind_of_signal_shows_its_first_path_and_a_stronger_echo_where_they_are() {
+        const ECHO_SAMPLES: usize = 30;
+        let plan = Plan::from_toml(
+            "carrier = { center_hz = 3.5e9, scs_khz = 30, prbs = 51 }
+             ssb = [{ pci = 5 }]
+             prs = [{ slot_offset = 2 }]
+             prach = [{ format = 'B4', slot_offset = 4, zero_correlation_zone = 14, preambles = [9] }]
+             data = [{ slot_offset = 6, mcs = 0, decode = false }]",
+        )
+        .unwrap();
+        let (rate, mut sent) = (plan.sample_rate(), vec![Complex32::ZERO; 120_000]);
+        Transmitter::new(&plan, &TransmitterSettings::new(rate))
+            .unwrap()
+            .render(-(ECHO_SAMPLES as i64) - 2, &mut sent);
+        let received = Vec::from_iter(
+            sent[ECHO_SAMPLES..].iter().zip(&sent).map(|(direct, echo)| 0.5 * direct + echo),
+        );
+        let (mut receiver, probe) =
+            (Receiver::new(&plan, &ReceiverSettings::new(rate)).unwrap(), Probe::new());
+        receiver.attach(probe.clone());
+        receiver.push(0, &[&received], &mut drop);
+
+        assert_eq!(probe.take().len(), 4);
+        for Probed { source, profile: DelayProfile { step_ns, powers }, .. } in probe.take() {
+            let (top, echo) = crate::dsp::vector::peak(&powers);
+            let echo_ns = (top as f64 - DelayProfile::LEAD as f64) * step_ns;
+            assert!(
+                (echo_ns - ECHO_SAMPLES as f64 / rate.hz() * 1e9).abs() < step_ns,
+                "{source}: {echo_ns}"
+            );
+            // Each lies on the other's sidelobes.
+            assert!((0.15..0.4).contains(&(powers[DelayProfile::LEAD] / echo)), "{source}");
+        }
+    }
+}

@@ -12,10 +12,10 @@ use crate::support::*;
 const SAMPLES: &str = "--rate 15.36e6 --datatype cf32_le --json";
 
 /// It keeps nothing on disk, and is killed when dropped.
-struct Mosquitto(Child);
+pub struct Mosquitto(Child);
 
 impl Mosquitto {
-    fn start(scratch: &Scratch, port: u16, settings: &str) -> Self {
+    pub fn start(scratch: &Scratch, port: u16, settings: &str) -> Self {
         scratch.write(
             "mosquitto.conf",
             format!("listener {port} 127.0.0.1\npersistence false\n{settings}\n"),

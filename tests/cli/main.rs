@@ -12,13 +12,16 @@ mod locate;
 mod loopback;
 mod lpp;
 mod lte;
+mod manual;
 #[path = "../common/outside_data.rs"]
 mod outside_data;
+mod page;
 mod python;
 mod radio;
 mod range;
 mod record;
 mod scan;
+mod starting;
 mod stopping;
 mod support;
 mod unlicensed;

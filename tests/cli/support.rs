@@ -192,6 +192,15 @@ impl Running {
         }
     }
 
+    /// The same on standard error.
+    pub fn wait_for_note(&mut self, text: &str) -> String {
+        // A larger buffer would swallow what follows.
+        let mut lines = BufReader::with_capacity(1, self.child.stderr.as_mut().unwrap())
+            .lines()
+            .map(Result::unwrap);
+        lines.find(|line| line.contains(text)).expect(text)
+    }
+
     pub fn signal(&self, name: &str) {
         signal(name, self.child.id());
     }

@@ -143,7 +143,8 @@ pub(super) fn svg(
             .margin_top(top)
             .margin_right(right)
             .x_label_area_size(bottom)
-            .y_label_area_size(left);
+            .margin_left(8)
+            .y_label_area_size(left - 8);
         let mut plot = builder.build_cartesian_2d(x.range.clone(), y.range.clone())?;
         let ((x_label, x_tick), (y_label, y_tick)) = (x.texts(), y.texts());
         (plot

@@ -132,14 +132,15 @@ pub(super) fn cells(digest: &Digest) -> String {
     html::section("Cells", &html::table(head, cells.iter().map(row)))
 }
 
-/// What the summaries say, at the longest interval.
+/// What the summaries say, at the longest interval that has every figure.
 pub(super) fn stability(digest: &Digest) -> String {
     let all = digest.runs.iter().flat_map(|run| {
         list(&run["sources"]).iter().chain(list(&run["cells"])).map(move |it| (run, it))
     });
     let row = |(run, source): (&Value, &Value)| {
         let (stability, kind) = (&source["stability"], source["signal"].as_str().unwrap_or("cell"));
-        let longest = list(&stability["intervals"]).last()?;
+        let intervals = list(&stability["intervals"]);
+        let longest = intervals.iter().rfind(|it| it["tdev_ns"].is_number()).or(intervals.last())?;
         let ids = ["pci", "ssb_index", "trp", "set", "resource", "entry"].into_iter();
         let ids = ids.filter_map(|field| {
             Some(format!(" {} {}", field.trim_start_matches("ssb_"), number(&source[field])?))

@@ -71,10 +71,10 @@ pub(super) fn stretch(
 
 /// The lowest elements of `pilots`, which share a grid and a slot. Those that share an element
 /// divide it.
-fn elements(pilots: &[&Pilot], slot: i64) -> (String, String) {
+fn elements(plan: &Plan, pilots: &[&Pilot], slot: i64) -> (String, String) {
     let (numerology, lowest) = (pilots[0].grid().numerology, pilots[0].subcarriers().start);
-    let trps = Vec::from_iter(BTreeSet::from_iter(pilots.iter().map(|it| it.trp)));
-    let colour = |trp: u8| COLOURS[trps.partition_point(|&other| other < trp) % COLOURS.len()];
+    let (trps, all) = (BTreeSet::from_iter(pilots.iter().map(|it| it.trp)), plan.trps());
+    let colour = |trp: u8| COLOURS[all.partition_point(|&other| other < trp) % COLOURS.len()];
     let legend =
         Vec::from_iter(trps.iter().take(COLOURS.len()).map(|&trp| (trp.to_string(), colour(trp))));
     let axes = [
@@ -135,7 +135,7 @@ pub(super) fn panels(plan: &Plan) -> Vec<(String, String)> {
             None => slots.push((slot, vec![pilot])),
         }
     }
-    panels.extend(slots.iter().take(MAX_SLOTS).map(|(slot, pilots)| elements(pilots, *slot)));
+    panels.extend(slots.iter().take(MAX_SLOTS).map(|(slot, pilots)| elements(plan, pilots, *slot)));
     panels
 }
 

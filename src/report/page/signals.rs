@@ -150,7 +150,7 @@ fn profile(key: &Key, profile: &DelayProfile) -> String {
     })
 }
 
-/// A log has no samples, but its lines list the paths that were fitted.
+/// A log has no samples, but its lines list the paths that were fitted. One alone is no picture.
 fn paths(key: &Key, track: &Track) -> Option<String> {
     let first_ns = number(&track.last["delay_ns"])?;
     let path = |it: &serde_json::Value| {
@@ -160,7 +160,7 @@ fn paths(key: &Key, track: &Track) -> Option<String> {
         ))
     };
     let paths = Some(Vec::from_iter(list(&track.last["paths"]).iter().filter_map(path).take(64)))
-        .filter(|all| !all.is_empty())?;
+        .filter(|all| all.len() > 1)?;
     let delays_ns =
         Axis::around("after the first path (ns)", paths.iter().map(|it| it.0).chain([-10.0, 50.0]));
     Some(profile_figure(key, "last line's paths", delays_ns, |plot| {

@@ -17,7 +17,6 @@ use crate::plan::Plan;
 
 const BINS: usize = Trace::RUN_SAMPLES;
 const RUNS_PER_COLUMN: usize = 4;
-const COLUMNS: usize = Trace::RUNS / RUNS_PER_COLUMN;
 const WATERFALL_ROWS: usize = 120;
 const SILENCE_DB: f32 = -200.0;
 
@@ -100,8 +99,10 @@ impl Analyser {
     }
 
     fn spectrum(&self) -> String {
-        let (peak_db, mean_db) =
-            (self.peaks_db[0].1, self.combined(|a, b| a + b).map(|sum| db(sum / COLUMNS as f32)));
+        let (peak_db, mean_db) = (
+            self.peaks_db[0].1,
+            self.combined(|a, b| a + b).map(|sum| db(sum / self.columns.len() as f32)),
+        );
         let top_db = f64::from(peak_db.into_iter().fold(SILENCE_DB, f32::max));
         let floor_db = f64::from(mean_db.into_iter().fold(f32::MAX, f32::min)).max(top_db - 100.0);
         // Whole tens keep the axis still from one trace to the next.
@@ -160,7 +161,7 @@ impl Analyser {
     fn grid(&self, plan: Option<&Plan>) -> String {
         let levels_db =
             (0..BINS).rev().flat_map(|bin| self.columns.iter().map(move |column| db(column[bin])));
-        let picture = Picture { width: COLUMNS, levels_db: levels_db.collect() };
+        let picture = Picture { width: self.columns.len(), levels_db: levels_db.collect() };
         let len = self.span.end - self.span.start;
         match plan.zip(self.start_tc) {
             Some((plan, start_tc)) => {

@@ -55,7 +55,7 @@ pub struct ScanSettings {
     pub(crate) pattern: Pattern,
     /// Samples that are played this much slower show every frequency error as much larger.
     pub(crate) time_scale: u32,
-    /// For a [`CellSearch`](crate::rx::CellSearch).
+    /// For a `CellSearch`.
     pub(crate) is_for_lte: bool,
     pub(crate) probe: Probe,
 }
@@ -130,6 +130,23 @@ struct Lane {
 }
 
 /// Finds SS/PBCH blocks of any cell. Clone it to scan pieces of a recording side by side.
+///
+/// ```
+/// use nrping::{Complex32, Plan, ScanSettings, Scanner, Transmitter, TransmitterSettings};
+///
+/// let plan = Plan::from_toml(
+///     "carrier = { center_hz = '3.5 GHz', scs_khz = 30, prbs = 24 }
+///      ssb = [{ pci = 500 }]",
+/// )?;
+/// let mut samples = vec![Complex32::ZERO; 10_000];
+/// Transmitter::new(&plan, &TransmitterSettings::new(plan.sample_rate()))?.render(0, &mut samples);
+///
+/// let mut settings = ScanSettings::new(plan.sample_rate());
+/// settings.scs_khz = Some(30);
+/// let blocks = Scanner::new(&settings)?.scan(0, &[&samples], 0..10_000);
+/// assert_eq!((blocks[0].pci, blocks[0].mib.map(|mib| mib.sfn)), (500, Some(0)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Scanner {
     settings: ScanSettings,
