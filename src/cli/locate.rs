@@ -15,7 +15,7 @@ use crate::pipeline::{self, Log, Sources};
 use crate::plan::Plan;
 use crate::position::Locator;
 use crate::report::page::Run;
-use crate::report::{FixReport, GeoJsonFile};
+use crate::report::{FixReport, GeoJsonFile, Settings};
 use crate::text::counted;
 
 /// Work out positions from the JSON Lines of rx or range: DL-TDOA, UL-TDOA and multi-RTT
@@ -100,7 +100,7 @@ impl Locate {
                 .map_err(|error| output_file::unwritable("--geojson", path, &error))
         };
         let geojson = self.geojson.as_deref().zip(sites.origin).map(create).transpose()?;
-        let settings = common.settings(Some(&plan));
+        let settings = Settings::new(common.flags.clone(), Some(&plan), None);
         let run = Run {
             command: "locate",
             heading: heading.clone(),

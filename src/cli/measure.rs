@@ -15,24 +15,10 @@ use crate::plan::Plan;
 use crate::report::page::{LivePage, Run};
 use crate::report::{Report, Settings};
 
-/// Flags that may hold a secret, or that change no result.
-const UNRECORDED: [&str; 15] = [
-    "token",
-    "publish",
-    "subscribe",
-    "ca-file",
-    "web",
-    "json",
-    "threads",
-    "force",
-    "verbose",
-    "csv",
-    "record",
-    "record-datatype",
-    "keep",
-    "geojson",
-    "help",
-];
+/// Flags that may hold a secret, that change no result, or that only describe the samples.
+const UNRECORDED: &str = "token publish subscribe ca-file \
+    web json threads force verbose csv record record-datatype keep geojson help \
+    rate datatype center";
 
 /// The flags of `command` that were given or have a default, as they were typed.
 pub(super) fn recorded_flags(
@@ -40,7 +26,8 @@ pub(super) fn recorded_flags(
     matches: &ArgMatches,
 ) -> BTreeMap<String, String> {
     let recorded = |flag: &clap::Arg| {
-        let name = flag.get_long().filter(|name| !UNRECORDED.contains(name))?;
+        let name =
+            flag.get_long().filter(|name| UNRECORDED.split(' ').all(|other| other != *name))?;
         let value =
             Vec::from_iter(matches.get_raw(flag.get_id().as_str())?.map(|it| it.to_string_lossy()))
                 .join(",");
@@ -54,24 +41,21 @@ impl Common {
         self.site.borrow().is_some()
     }
 
-    pub(super) fn settings(&self, plan: Option<&Plan>) -> Settings {
-        Settings::new(self.flags.clone(), plan)
-    }
-
     pub(super) fn measure(
         &self,
         plan: Option<&Plan>,
         report: Report,
         job: impl FnOnce(&Arc<Session>) -> Result<(), Fault> + Send + 'static,
     ) -> Outcome {
-        let settings = self.settings(plan);
+        let tuning_hz = report.center_hz.or(plan.map(Plan::center_hz));
+        let settings = Settings::new(self.flags.clone(), plan, tuning_hz);
         let run = Run {
             command: report.command,
             heading: report.heading.clone(),
             settings: settings.clone(),
             plan: plan.filter(|_| self.has_page()).cloned(),
             receiver: report.receiver.clone(),
-            samples: Some((report.rate, report.center_hz.or(plan.map(Plan::center_hz)))),
+            samples: Some((report.rate, tuning_hz)),
         };
         self.watch(run, job, move |page, inbox| {
             Report { settings: Some(settings), page, ..report }.write(inbox, stdout())

@@ -31,7 +31,6 @@ const UNKNOWN: i64 = i64::MIN;
 #[derive(Clone)]
 pub(crate) struct Trace {
     pub(crate) span: Range<i64>,
-    /// Runs that were lost or never came are zero.
     pub(crate) runs: Vec<[Complex32; Self::RUN_SAMPLES]>,
     pub(crate) center_hz: Option<f64>,
     /// The plan's time at the start, if that is known.
@@ -153,7 +152,9 @@ impl Scope {
         if self.is_armed.load(Relaxed)
             && let Ok(mut trace) = self.trace.try_lock()
         {
-            if self.start.load(Relaxed) == UNKNOWN || trace.center_hz != center_hz {
+            let is_broken = block.gap.is_some() && block.span.start > trace.span.start
+                || trace.center_hz != center_hz;
+            if self.start.load(Relaxed) == UNKNOWN || is_broken {
                 (trace.span, trace.center_hz) = (self.span_from(block.span.start), center_hz);
                 self.start.store(trace.span.start, Relaxed);
             }
@@ -212,6 +213,24 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_trace_that_a_gap_breaks_is_taken_again() {
+        let (scope, mut block) =
+            (Scope::new(SampleRate::whole(100_000), None), Block::new(1, 1000));
+        block.room(0..1000)[0].fill(Complex32::ONE);
+        let lost =
+            super::super::Gap { sample: 1000, samples: 4000, cause: super::super::GapCause::Radio };
+        for (start, gap) in [(0, None), (5000, Some(lost)), (6000, None)] {
+            assert!(scope.take(false).is_none());
+            (block.span, block.gap) = (start..start + 1000, gap);
+            scope.look(&block, None);
+        }
+        let trace = scope.take(false).unwrap();
+        assert!(
+            trace.span == (5000..7000) && trace.runs.as_flattened().iter().all(|it| it.re == 1.0)
+        );
+    }
 
     proptest! {
         #[test]

@@ -15,7 +15,7 @@ const MAX_SITES: usize = 512;
 pub(crate) struct Settings {
     version: &'static str,
     flags: BTreeMap<String, String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    tuning_hz: Option<f64>,
     carrier: Option<Carrier>,
     signals: Vec<Signal>,
     sites: Vec<Site>,
@@ -43,7 +43,11 @@ struct Site {
 }
 
 impl Settings {
-    pub(crate) fn new(flags: BTreeMap<String, String>, plan: Option<&Plan>) -> Self {
+    pub(crate) fn new(
+        flags: BTreeMap<String, String>,
+        plan: Option<&Plan>,
+        tuning_hz: Option<f64>,
+    ) -> Self {
         let carrier = plan.map(Plan::carrier).map(|it| Carrier {
             center_hz: it.center_hz,
             scs_khz: it.spacing().khz(),
@@ -70,6 +74,7 @@ impl Settings {
         Self {
             version: env!("CARGO_PKG_VERSION"),
             flags,
+            tuning_hz,
             carrier,
             signals: signals.take(MAX_SIGNALS).collect(),
             sites: sites.take(MAX_SITES).collect(),

@@ -131,6 +131,7 @@ fn assert_run_by_ci(line: &str) {
     let scripts = [".ci/run", "tools/try-install"].map(|name| read(&project(name))).concat();
     let command = line
         .trim_start_matches("sudo ")
+        .trim_end_matches(" --release")
         .split("target/deb/")
         .next()
         .unwrap()

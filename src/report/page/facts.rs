@@ -28,7 +28,9 @@ pub(super) fn health(
     levels: Option<Levels>,
 ) -> String {
     let health = digest.health;
-    let count = |name, count: f64| (name, count.to_string(), count > 0.0);
+    let count = |name, count: f64| {
+        (name, if count < 1e7 { count.to_string() } else { format!("{count:.2e}") }, count > 0.0)
+    };
     let lock = match (health.reference_locked, health.was_unlocked) {
         (None, _) => "no sensor",
         (Some(false), _) => "unlocked",
@@ -181,10 +183,12 @@ pub(super) fn settings(digest: &Digest) -> String {
             .map(|[name, value]| [format!("--{name}"), value]);
         let own = ["command", "receiver", "start_utc", "sample_rate", "time_scale", "samples"]
             .map(|name| [name.into(), plain(&run[name])]);
-        let rows = (own.into_iter().chain([["version".into(), plain(&settings["version"])]]))
-            .chain(settings["carrier"].as_object().into_iter().flatten().map(field))
-            .filter(|[_, value]| !value.is_empty())
-            .chain(flags);
+        let rows = (own
+            .into_iter()
+            .chain(["version", "tuning_hz"].map(|name| [name.into(), plain(&settings[name])])))
+        .chain(settings["carrier"].as_object().into_iter().flatten().map(field))
+        .filter(|[_, value]| !value.is_empty())
+        .chain(flags);
         let signal = |it: &Value| {
             ["name", "description", "period_ms", "power_db"].map(|name| plain(&it[name]))
         };

@@ -95,9 +95,9 @@ impl SavedPage {
 
     pub(crate) fn html(mut self, plan: Option<&Plan>) -> String {
         if plan.is_some() && self.digest.runs.iter().all(|run| run["settings"].is_null()) {
-            self.digest
-                .runs
-                .push(serde_json::json!({ "settings": Settings::new(Default::default(), plan) }));
+            self.digest.runs.push(
+                serde_json::json!({ "settings": Settings::new(Default::default(), plan, None) }),
+            );
         }
         self.notes.extend(
             (self.bad_lines > 0)
