@@ -12,20 +12,18 @@ import sys
 from pathlib import Path
 from typing import Any
 
-PERMISSIVE = set(
-    [
-        "0BSD",
-        "Apache-2.0",
-        "BSD-2-Clause",
-        "BSD-3-Clause",
-        "BSL-1.0",
-        "ISC",
-        "MIT",
-        "Unicode-3.0",
-        "Unlicense",
-        "Zlib",
-    ]
-)
+PERMISSIVE = {
+    "0BSD",
+    "Apache-2.0",
+    "BSD-2-Clause",
+    "BSD-3-Clause",
+    "BSL-1.0",
+    "ISC",
+    "MIT",
+    "Unicode-3.0",
+    "Unlicense",
+    "Zlib",
+}
 NOTICE_FILES = re.compile("licen[cs]e|copying|notice", re.IGNORECASE)
 
 
