@@ -133,7 +133,7 @@ impl<'a> Section<'a> {
     }
 
     fn get(&self, key: &str) -> Option<&'a Spanned<DeValue<'a>>> {
-        debug_assert!(self.kind.keys.contains(&key), "{key} is not listed");
+        assert!(!cfg!(test) || self.kind.keys.contains(&key), "{key} is not listed");
         self.table.get(key)
     }
 

@@ -13,13 +13,16 @@ use serde::{Deserialize, Serialize};
 use super::METRES_PER_NS;
 use super::clock_fit::{ClockFit, Lock};
 use crate::dsp::{SamplePosition, SampleRate};
-use crate::nr::{SFN_CYCLE_TC, TC_HZ};
+use crate::nr::{SFN_CYCLE_TC, TC_HZ, tc_to_seconds};
 use crate::rx::Middle;
 
 /// Occasions this close, such as the two slots of a TRS, are one measurement.
 const SAME_BURST_S: f64 = 1.1e-3;
 /// A downlink further from the uplink than this would add more of the crystals' wander than noise.
 const MAX_APART_S: f64 = 0.2;
+/// A change of the round trip by more than this (75 m), and what 450 m/s add, is a leap.
+const LEAP_NS: f64 = 500.0;
+const LEAP_NS_PER_S: f64 = 3000.0;
 const KEPT_BURSTS: usize = 1024;
 const KEPT_UPLINKS: usize = 256;
 
@@ -115,6 +118,19 @@ impl RoundTrip {
     pub(crate) fn is_calibrated(&self) -> bool {
         self.anchor.calibrated && self.rover.calibrated
     }
+
+    fn since_s(&self, earlier: &Self) -> f64 {
+        tc_to_seconds(
+            (self.anchor.start_tc.wrapping_sub(earlier.anchor.start_tc) as i64)
+                .rem_euclid(SFN_CYCLE_TC),
+        )
+    }
+
+    fn leaps_from(&self, earlier: &Self) -> bool {
+        let noise_ns = 12.0 * self.sigma_m().hypot(earlier.sigma_m()) / METRES_PER_NS;
+        (self.time_ns() - earlier.time_ns()).abs()
+            > LEAP_NS + LEAP_NS_PER_S * self.since_s(earlier) + noise_ns
+    }
 }
 
 /// The rover's books: what it heard, what it sent, and what the anchor says that it heard of that.
@@ -124,12 +140,14 @@ pub(crate) struct Rover {
     fit: ClockFit,
     sent: VecDeque<SentBurst>,
     unanswered: VecDeque<Uplink>,
+    believed: Option<RoundTrip>,
+    doubted: Option<RoundTrip>,
 }
 
 impl Rover {
     pub(crate) fn new(rate: SampleRate, own_delay_ns: Option<f64>) -> Self {
-        let (sent, unanswered) = Default::default();
-        Self { rate, own_delay_ns, fit: ClockFit::new(rate), sent, unanswered }
+        let (sent, unanswered, believed, doubted) = Default::default();
+        Self { rate, own_delay_ns, fit: ClockFit::new(rate), sent, unanswered, believed, doubted }
     }
 
     pub(crate) fn lock(&self) -> Option<Lock> {
@@ -140,6 +158,7 @@ impl Rover {
         if !self.fit.add(downlink) {
             self.sent.clear();
             self.unanswered.clear();
+            (self.believed, self.doubted) = (None, None);
         }
     }
 
@@ -163,11 +182,25 @@ impl Rover {
             (-SAME_BURST_S..2.0).contains(&ahead_s)
         };
         while let Some(anchor) = self.unanswered.pop_front_if(|uplink| !can_wait(uplink)) {
-            if let Some(rover) = self.reply(&anchor, lock) {
-                return Some(RoundTrip { anchor, rover });
+            let trip = self.reply(&anchor, lock).map(|rover| RoundTrip { anchor, rover });
+            if trip.is_some_and(|trip| self.believes(trip)) {
+                return trip;
             }
         }
         None
+    }
+
+    /// A radio may send the rest of a late burst at once, microseconds off, and say so only later.
+    /// So a leap counts only when another burst confirms it.
+    fn believes(&mut self, trip: RoundTrip) -> bool {
+        let confirms = |doubted: RoundTrip| {
+            trip.since_s(&doubted) > SAME_BURST_S && !trip.leaps_from(&doubted)
+        };
+        let is_sound = self.believed.is_none_or(|last| !trip.leaps_from(&last))
+            || self.doubted.is_some_and(confirms);
+        (self.believed, self.doubted) =
+            if is_sound { (Some(trip), None) } else { (self.believed, Some(trip)) };
+        is_sound
     }
 
     fn reply(&self, uplink: &Uplink, mut lock: Lock) -> Option<Reply> {

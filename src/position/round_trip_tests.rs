@@ -52,13 +52,18 @@ impl World {
     }
 
     fn run(&self, rover: &mut Rover) -> Vec<RoundTrip> {
+        self.run_with(rover, |_| 0.0)
+    }
+
+    /// The uplink of each frame arrives `later_ns` than it should.
+    fn run_with(&self, rover: &mut Rover, later_ns: impl Fn(i64) -> f64) -> Vec<RoundTrip> {
         let mut trips = Vec::new();
         for frame in 0..20 {
             rover.heard(self.downlink(frame));
             trips.extend(std::iter::from_fn(|| rover.next_round_trip()));
             if frame >= 2 {
                 let uplink = self.uplink(rover, frame + 5);
-                rover.was_heard(uplink);
+                rover.was_heard(Uplink { rx_tx_ns: uplink.rx_tx_ns + later_ns(frame), ..uplink });
             }
         }
         trips
@@ -91,6 +96,27 @@ fn an_uplink_that_was_never_sent_gets_no_answer_and_holds_up_no_other() {
     assert!(trips.iter().all(|trip| (trip.time_ns() - 1900.0).abs() < 0.01));
     assert!(trips[0].rover.calibrated && !trips[0].is_calibrated());
     assert!((tc_to_seconds(trips[0].anchor.start_tc as i64) - 0.075).abs() < 1e-9);
+}
+
+#[test]
+fn a_burst_that_left_at_the_wrong_time_gives_no_distance_but_a_lasting_change_does() {
+    let world = World {
+        flight_s: 1e-6,
+        rover_ppm: 5.0,
+        rover_start: 9.into(),
+        first_frame: 1015,
+        cycles: 0,
+    };
+    let times_ns = |later_ns: fn(i64) -> f64| {
+        let trips = world.run_with(&mut Rover::new(RATE, None), later_ns);
+        Vec::from_iter(trips.iter().map(|trip| trip.time_ns().round()))
+    };
+    assert_eq!(times_ns(|frame| if frame == 4 { -10_670.0 } else { 0.0 }), [2000.0; 11]);
+    assert_eq!(
+        times_ns(|frame| if frame >= 7 { 3000.0 } else { 0.0 }),
+        [&[2000.0; 5][..], &[5000.0; 6]].concat()
+    );
+    assert_eq!(times_ns(|frame| 400.0 * frame as f64).len(), 12);
 }
 
 proptest! {

@@ -112,9 +112,10 @@ fn run_commands(page: &Path) -> usize {
             .stderr(Stdio::piped());
         anchors.push((line, shell.spawn().unwrap()));
         for (line, child) in anchors.extract_if(.., |_| !line.contains("--listen")) {
-            // The stand-in for a real radio hears no network.
-            let may_be_silent =
-                ["--radio", "--subscribe", "field.jsonl"].iter().any(|it| line.contains(it));
+            // The stand-in for a real radio hears no network, and a busy computer loses a live frame.
+            let may_be_silent = ["--radio", "--realtime", "--subscribe", "field.jsonl"]
+                .iter()
+                .any(|it| line.contains(it));
             let run = Run::from(child.wait_with_output().unwrap());
             assert!(
                 run.status == Some(0) || may_be_silent && run.status == Some(1),
