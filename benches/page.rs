@@ -86,9 +86,16 @@ fn main() {
             more_percent(|it| it.processor_s)
         );
     }
-    let Run { pages, summary, .. } = run("--frames 3000 --realtime", 50);
-    println!(
-        "30 s at the wall clock's pace, 50 clients, one stalled: {pages} pages, {} samples lost, {} missed, {} late bursts",
-        summary["lost_samples"], summary["missed"], summary["late_bursts"]
-    );
+    // Making the noise takes most of a core, which a real radio would leave free.
+    for snr_db in ["20", "inf"] {
+        let flags = format!("--frames 2000 --realtime --snr-db {snr_db}");
+        let rounds = Vec::from_iter((0..3).map(|_| [0, 50].map(|clients| run(&flags, clients))));
+        let [alone, watched] = [0, 1].map(|index| {
+            rounds.iter().filter_map(|runs| runs[index].summary["gaps"].as_u64()).sum::<u64>()
+        });
+        let pages: usize = rounds.iter().map(|runs| runs[1].pages).sum();
+        println!(
+            "60 s at the wall clock's pace, SNR {snr_db}: {alone} gaps with no page, {watched} with 50 clients, one stalled ({pages} pages)"
+        );
+    }
 }

@@ -267,6 +267,13 @@ fn noisy_reference_preambles_are_timed_within_their_sigma() {
 fn every_lte_cell_is_found_within_a_microsecond_and_500_hz() {
     for (file, scratch) in recordings("captures", "lte-", 4) {
         let lines = scratch.run("scan --lte in --json").succeeds().of_type("lte");
+        // Weaker cells, which the truth leaves out, are on the same carrier.
+        let cfos_hz = Vec::from_iter(lines.iter().map(|line| number(&line["cfo_hz"])));
+        assert_near(
+            &cfos_hz,
+            &vec![number(&file["truth"]["cells"][0]["cfo_hz"]); lines.len()],
+            500.0,
+        );
         for cell in file["truth"]["cells"].as_array().unwrap() {
             let own = Vec::from_iter(lines.iter().filter(|line| line["pci"] == cell["pci"]));
             let frames = cell["frames"].as_array().unwrap();

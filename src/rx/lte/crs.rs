@@ -35,9 +35,9 @@ pub(super) struct Proof {
     pub(super) sighting: Sighting,
     /// Those that have the whole CRS, counted from the frame's start.
     pub(super) subframes: Vec<i64>,
-    /// Of the path in subframes 0 and 5. Unlike the score that proves a cell, it gives no weight to
-    /// an empty port, which at a wrong frequency holds a clean copy of its neighbours.
-    pub(super) power: f64,
+    /// The most that one path has of each subframe's energy, added up. Unlike the score, it
+    /// gives no weight to an empty port, which at a wrong frequency holds a copy of its neighbours.
+    pub(super) share: f64,
 }
 
 /// From the centre, for each value of a [`Slot`].
@@ -106,7 +106,7 @@ pub(super) fn prove(
     let (streams, frequencies_hz) =
         (read(reader, narrow, guess, &subframes), frequencies_hz(guess.cell, reader.prbs));
 
-    let mut best = (0.0, guess, Vec::new(), 0.0);
+    let (mut best, mut share) = ((0.0, guess, Vec::new()), 0.0_f64);
     for delay_s in
         (-DELAY_STEPS..=DELAY_STEPS).map(|step| f64::from(step) * 0.75 / NARROW_RATE.hz())
     {
@@ -117,10 +117,16 @@ pub(super) fn prove(
                 .flat_map(|slots| slots.chunks(2).map(|both| SubframeSums::new(both, &turns))),
         );
         for more_hz in (-CFO_STEPS..=CFO_STEPS).map(|step| f64::from(step) * CFO_STEP_HZ) {
+            // Against its own energy, which may be a handset's, noise gives a subframe a score of 1.
             let mut scores = vec![0.0; subframes.len()];
-            sums.iter()
-                .enumerate()
-                .for_each(|(index, sums)| scores[index % subframes.len()] += sums.score(more_hz));
+            let mut totals = [(0.0, 0.0); SUBFRAMES as usize];
+            for (index, sums) in (0..subframes.len()).cycle().zip(&sums) {
+                let power = sums.power(more_hz);
+                scores[index] += power / sums.energy;
+                totals[index] = (totals[index].0 + power, totals[index].1 + sums.energy);
+            }
+            share = share
+                .max(totals[..subframes.len()].iter().map(|(power, energy)| power / energy).sum());
             let score = scores.iter().sum();
             if score > best.0 {
                 best = (
@@ -131,15 +137,11 @@ pub(super) fn prove(
                         ..guess
                     },
                     scores,
-                    (sums.iter().zip(subframes.iter().cycle()))
-                        .filter(|(_, subframe)| *subframe % 5 == 0)
-                        .map(|(sums, _)| sums.power(more_hz))
-                        .sum(),
                 );
             }
         }
     }
-    let (score, sighting, scores, power) = best;
+    let (score, sighting, scores) = best;
     let searches = f64::from((2 * DELAY_STEPS + 1) * (2 * CFO_STEPS + 1));
     if scores.is_empty()
         || score <= threshold(FALSE_ALARM, searches, 0.0, streams.len() * subframes.len())
@@ -154,7 +156,7 @@ pub(super) fn prove(
     let least = LEAST_SHARE * sure.unwrap_or(score / subframes.len() as f64);
     let subframes =
         scored().filter(|&(_, score)| score >= least).map(|(subframe, _)| subframe).collect();
-    Some(Proof { sighting, subframes, power })
+    Some(Proof { sighting, subframes, share })
 }
 
 struct SubframeSums {
@@ -176,10 +178,5 @@ impl SubframeSums {
     fn power(&self, more_hz: f64) -> f64 {
         let turned = self.symbols.iter().map(|&(sum, time_s)| sum * phasor(-more_hz * time_s));
         turned.sum::<Complex64>().norm_sqr()
-    }
-
-    /// Against the subframe's own energy, which may be a handset's. Noise gives 1 on average.
-    fn score(&self, more_hz: f64) -> f64 {
-        self.power(more_hz) / self.energy
     }
 }

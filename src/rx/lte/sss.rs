@@ -41,7 +41,7 @@ pub(super) fn name_cells(
     while let Some(sighting) =
         guesses(reader, narrow, peak, found).into_iter().find_map(|guesses| {
             let proofs = guesses.into_iter().filter_map(|guess| crs::prove(reader, narrow, guess));
-            let best = proofs.max_by(|a, b| a.power.total_cmp(&b.power))?;
+            let best = proofs.max_by(|a, b| a.share.total_cmp(&b.share))?;
             Some(without_alias(reader, narrow, best).sighting)
         })
     {
@@ -67,7 +67,7 @@ fn without_alias(reader: &mut Reader, narrow: &[Vec<Complex32>], proof: Proof) -
     others
         .into_iter()
         .flatten()
-        .fold(proof, |best, other| if other.power > best.power { other } else { best })
+        .fold(proof, |best, other| if other.share > best.share { other } else { best })
 }
 
 /// When the bodies of the PSS and of the SSS start, after their half frame.
