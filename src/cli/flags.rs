@@ -1,5 +1,6 @@
 //! The parsers of values that flags of several commands take.
 
+use std::any::TypeId;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -16,12 +17,14 @@ use crate::text;
 /// 115 days.
 const MAX_FRAMES: i64 = 1_000_000_000;
 
-/// Lets a flag's value start with a minus sign in any form, such as `-1.5e-3`.
+/// Lets the value of every numeric flag start with a minus sign in any form, such as `-1.5e-3`.
 pub(super) fn allow_negative_values(command: Command) -> Command {
-    command.mut_args(|flag| {
+    command.mut_subcommands(allow_negative_values).mut_args(|flag| {
+        let kind = flag.get_value_parser().type_id();
         let unit = flag.get_value_names().and_then(|names| names.first());
-        let numeric =
-            unit.is_some_and(|unit| ["N", "HZ", "NS", "DB", "METRES"].contains(&unit.as_str()));
+        let numeric = kind == TypeId::of::<f64>()
+            || kind == TypeId::of::<i64>()
+            || unit.is_some_and(|unit| unit == "N" || unit == "HZ");
         if numeric { flag.allow_hyphen_values(true) } else { flag }
     })
 }

@@ -155,7 +155,7 @@ impl Common {
 }
 
 fn parser() -> clap::Command {
-    flags::allow_negative_values(Cli::command()).mut_subcommands(flags::allow_negative_values)
+    flags::allow_negative_values(Cli::command())
 }
 
 /// Runs the `nrping` command with the arguments of this process.
@@ -203,6 +203,19 @@ fn describe(plan: &Plan) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_minus_sign_belongs_to_the_value_of_any_numeric_flag() {
+        let parse = |typed: &str| parser().try_get_matches_from(typed.split(' '));
+        parse("nrping tx plan.toml --radio b210 --lbt --busy-dbfs -5e1 --json").unwrap();
+        for (typed, flag) in [
+            ("nrping tx plan.toml --radio b210 --lbt --lbt-delay-us -50", "--lbt-delay-us"),
+            ("nrping calc ncs --radius-m -50", "--radius-m"),
+        ] {
+            let error = parse(typed).unwrap_err().to_string();
+            assert!(error.contains(&format!("invalid value '-50' for '{flag}")), "{error}");
+        }
+    }
 
     #[test]
     fn the_examples_in_each_help_are_valid_commands() {

@@ -81,7 +81,7 @@ fn rehearsed(command: &str, [broker, peer]: [u16; 2]) -> String {
     words.join(" ")
 }
 
-fn run_commands(page: &Path) -> usize {
+fn run_commands(page: &Path, failures: &mut Vec<String>) -> usize {
     let (scratch, ports, text) = (Scratch::new(), [free_port(), free_port()], read(page));
     fs::remove_file(scratch.path("plan.toml")).unwrap();
     scratch.run("examples --to .").succeeds();
@@ -117,10 +117,8 @@ fn run_commands(page: &Path) -> usize {
                 .iter()
                 .any(|it| line.contains(it));
             let run = Run::from(child.wait_with_output().unwrap());
-            assert!(
-                run.status == Some(0) || may_be_silent && run.status == Some(1),
-                "{page:?}: {line}: {run:?}"
-            );
+            let passed = run.status == Some(0) || may_be_silent && run.status == Some(1);
+            failures.extend((!passed).then(|| format!("{page:?}: {line}: {run:?}")));
             count += 1;
         }
     }
@@ -145,7 +143,10 @@ fn assert_run_by_ci(line: &str) {
 
 #[test]
 fn every_command_in_the_manual_runs() {
-    assert!(pages().iter().map(|page| run_commands(page)).sum::<usize>() > 60);
+    let mut failures = Vec::new();
+    let count: usize = pages().iter().map(|page| run_commands(page, &mut failures)).sum();
+    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    assert!(count > 60);
 }
 
 #[test]
