@@ -55,7 +55,10 @@ fn every_row_runs_and_the_summary_counts_its_figures() {
             output.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
         let summary = lines.pop().unwrap();
         assert_eq!(summary["type"], "summary");
-        assert!(lines.iter().all(|line| line["type"] == "figure" && line["study"] == name));
+        assert!(lines.iter().all(|line| line["study"] == name));
+        let points = lines.extract_if(.., |line| line["type"] == "point").count();
+        assert_eq!(points > 0, ["block-ptrs", "dfts-ptrs", "dmrs-bundling"].contains(&name));
+        assert!(lines.iter().all(|line| line["type"] == "figure"));
         let count = |met: bool| lines.iter().filter(|line| line["met"] == met).count();
         assert_eq!(summary["goals_met"], count(true));
         assert_eq!(summary["goals"], count(true) + count(false));
