@@ -6,6 +6,7 @@ use super::ptrs::{self, Ptrs};
 use super::transport::Coding;
 use super::{Burst, Role, qam};
 use crate::dsp::fft::Fft;
+use crate::dsp::vector::add_scaled;
 use crate::nr::PRB_SUBCARRIERS;
 use crate::nr::gold::{self, Gold};
 use crate::nr::pilot::srs::{self, Hopping};
@@ -16,6 +17,8 @@ pub(crate) struct Block {
     pub(crate) payload: Vec<u8>,
     /// Every symbol of the allocation, with zeros for the reference signals.
     grid: Vec<Complex32>,
+    /// The same after the DFT of DFT-s-OFDM, which is linear: only the PT-RS need one in each slot.
+    spread_grid: Vec<Complex32>,
 }
 
 /// Once made, it does not allocate.
@@ -27,6 +30,7 @@ pub(crate) struct Composer {
     pub(crate) ptrs_places: Vec<usize>,
     /// Those of the slot that was last prepared.
     pub(crate) ptrs: Vec<Complex32>,
+    spread_ptrs: Vec<Complex32>,
     /// What a symbol with PT-RS leaves to data.
     data_places: Vec<usize>,
     all_places: Vec<usize>,
@@ -44,6 +48,13 @@ fn pseudo_random_bits(c_init: u32) -> impl Iterator<Item = u8> {
         .flat_map(|word| (0..32).map(move |bit| (word >> bit & 1) as u8))
 }
 
+/// The transform precoding of 6.3.1.4, of each symbol in `values`.
+fn precode(dft: &mut Fft, values: &mut [Complex32]) {
+    dft.in_place(values);
+    let scale = (dft.len() as f32).sqrt().recip();
+    values.iter_mut().for_each(|value| *value *= scale);
+}
+
 impl Composer {
     pub(crate) fn new(burst: &Burst) -> Self {
         let (width, ptrs_places) = (burst.subcarriers(), burst.ptrs_places());
@@ -56,6 +67,7 @@ impl Composer {
                 .take(width * burst.symbols.len() * burst.mcs.symbol_bits)
                 .collect(),
             ptrs: vec![Complex32::ZERO; ptrs_places.len()],
+            spread_ptrs: vec![Complex32::ZERO; width],
             data_places: (0..width)
                 .filter(|place| ptrs_places.binary_search(place).is_err())
                 .collect(),
@@ -74,7 +86,7 @@ impl Composer {
         composer
     }
 
-    fn block(&self, slot: usize, bits: &mut impl Iterator<Item = u8>) -> Block {
+    fn block(&mut self, slot: usize, bits: &mut impl Iterator<Item = u8>) -> Block {
         let (burst, coding) = (&self.burst, self.burst.coding(slot));
         let payload = Vec::from_iter(
             (0..coding.block_bits / 8).map(|_| bits.take(8).fold(0, |byte, bit| byte << 1 | bit)),
@@ -90,7 +102,12 @@ impl Composer {
                 .zip(&mut values)
                 .for_each(|(&place, value)| row[place] = value * amplitude);
         }
-        Block { coding, payload, grid }
+        let mut spread_grid = Vec::new();
+        if let Some(dft) = &mut self.dft {
+            spread_grid.clone_from(&grid);
+            precode(dft, &mut spread_grid);
+        }
+        Block { coding, payload, grid, spread_grid }
     }
 
     /// Where a symbol has its data, and how strong.
@@ -135,6 +152,13 @@ impl Composer {
             }
         }
         self.ptrs.iter_mut().for_each(|value| *value *= amplitude);
+        if let Some(dft) = &mut self.dft {
+            self.spread_ptrs.fill(Complex32::ZERO);
+            for (&place, &value) in self.ptrs_places.iter().zip(&self.ptrs) {
+                self.spread_ptrs[place] = value;
+            }
+            precode(dft, &mut self.spread_ptrs);
+        }
     }
 
     /// Of 7.4.1.1.1, with n_SCID = 0.
@@ -186,12 +210,17 @@ impl Composer {
         role
     }
 
-    /// Turns what [`fill`](Self::fill) wrote into subcarriers (6.3.1.4).
-    pub(crate) fn spread(&mut self, role: Role, values: &mut [Complex32]) {
-        if let Some(dft) = self.dft.as_mut().filter(|_| role != Role::Dmrs) {
-            dft.in_place(values);
-            let scale = (values.len() as f32).sqrt().recip();
-            values.iter_mut().for_each(|value| *value *= scale);
+    /// Writes a symbol of the prepared slot, as its subcarriers have it.
+    pub(crate) fn fill_subcarriers(&mut self, symbol: u8, values: &mut [Complex32]) {
+        let role = self.burst.role(self.slot.0, symbol);
+        if self.dft.is_none() || role == Role::Dmrs {
+            self.fill(symbol, values);
+            return;
+        }
+        let row = usize::from(symbol - self.burst.symbols.start) * values.len();
+        values.copy_from_slice(&self.blocks[self.slot.0].spread_grid[row..][..values.len()]);
+        if role == Role::DataWithPtrs {
+            add_scaled(Complex32::ONE, &self.spread_ptrs, values);
         }
     }
 }

@@ -63,9 +63,8 @@ impl Source for DataSource {
         let symbol = numerology.symbol_at(start_tc);
         self.composer
             .prepare(turn.detail.into(), numerology.slot_in_frame(numerology.slot_at(start_tc)));
-        let role =
-            self.composer.fill(symbol.rem_euclid(SLOT_SYMBOLS.into()) as u8, &mut self.elements);
-        self.composer.spread(role, &mut self.elements);
+        let in_slot = symbol.rem_euclid(SLOT_SYMBOLS.into()) as u8;
+        self.composer.fill_subcarriers(in_slot, &mut self.elements);
         let time = numerology.symbol(symbol);
         let placement = Placement {
             first_hz: self.entry.band.lowest_hz,

@@ -55,7 +55,7 @@ pub(crate) struct SlotDemodulator {
     padded: Aligned,
     sent: Aligned,
     expected: Aligned,
-    /// Every symbol of the slot, as it was before any DFT.
+    /// The symbols of the slot, as they were before any DFT. Unless they are decoded, only the last.
     symbols: Aligned,
     soft: Vec<i16>,
     decoder: transport::Decoder,
@@ -88,7 +88,7 @@ impl SlotDemodulator {
             padded: zeroed(width + 2 * PADDING),
             sent: zeroed(width),
             expected: zeroed(width),
-            symbols: zeroed(width * burst.symbols.len()),
+            symbols: zeroed(width * if entry.reception.decodes { burst.symbols.len() } else { 1 }),
             soft: vec![0; composer.scrambling.len()],
             decoder: transport::Decoder::new(composer.scrambling.len()),
             composer,
@@ -208,6 +208,7 @@ impl SlotDemodulator {
     pub(crate) fn demodulate(&mut self, antennas: &[&[Complex32]], place: SlotPlace) -> Meter {
         let (mut meter, width, symbols) =
             (Meter::default(), self.sent.len(), self.composer.burst.symbols.clone());
+        let kept_rows = self.symbols.len() / width;
         for (row, symbol) in symbols.enumerate() {
             if self.composer.burst.role(place.index, symbol) == Role::Dmrs {
                 self.tracker.restart();
@@ -222,27 +223,22 @@ impl SlotDemodulator {
             }
             mix_in_place(undo, combined);
 
-            let taps = match role {
-                Role::DataWithPtrs if self.inverse_dft.is_none() => {
-                    self.tracker.filter(&self.composer, &self.padded, &self.gains)
-                }
-                _ => self.tracker.held(),
-            };
-            let values = &mut self.symbols[row * width..][..width];
-            fold(&taps, &self.padded[PADDING - taps.len() / 2..], 1, values);
-            scale_by(&self.equaliser, values);
+            let values = &mut self.symbols[row % kept_rows * width..][..width];
             if let Some(inverse_dft) = &mut self.inverse_dft {
+                scale_into(&self.equaliser, combined, values);
                 inverse_dft.in_place(values);
-                if role == Role::DataWithPtrs {
-                    self.tracker.follow_groups(&self.composer, values);
-                }
-            }
-
-            if self.inverse_dft.is_some() {
-                self.expected.copy_from_slice(&self.sent);
-                self.composer.spread(role, &mut self.expected);
+                self.tracker.follow_groups(&self.composer, role, values);
+                self.composer.fill_subcarriers(symbol, &mut self.expected);
                 scale_by(&self.gains, &mut self.expected);
             } else {
+                let taps = match role {
+                    Role::DataWithPtrs => {
+                        self.tracker.filter(&self.composer, &self.padded, &self.gains)
+                    }
+                    _ => self.tracker.held(),
+                };
+                fold(&taps, &self.padded[PADDING - taps.len() / 2..], 1, values);
+                scale_by(&self.equaliser, values);
                 scale_into(&self.gains, &self.sent, &mut self.expected);
             }
             meter.add_symbol(after_s, &mut self.padded[PADDING..][..width], &self.expected);

@@ -8,10 +8,10 @@ use std::f64::consts::TAU;
 use arrayvec::ArrayVec;
 use num_complex::{Complex32, Complex64};
 
-use crate::data::Composer;
 use crate::data::ptrs::{MAX_ICI_ORDER, Ptrs, head_len};
+use crate::data::{Composer, Role};
 use crate::dsp::hermitian::Cholesky;
-use crate::dsp::mix::{Tone, mix_in_place, to_f32, to_f64};
+use crate::dsp::mix::{Tone, mix_in_place, to_f32};
 use crate::dsp::vector::inner_product;
 use crate::plan::{Reception, Tracking};
 
@@ -118,12 +118,20 @@ impl PhaseTracker {
     }
 
     /// Turns the samples of a DFT-s-OFDM symbol back along straight lines between its groups.
-    pub(super) fn follow_groups(&mut self, composer: &Composer, samples: &mut [Complex32]) {
+    pub(super) fn follow_groups(
+        &mut self,
+        composer: &Composer,
+        role: Role,
+        samples: &mut [Complex32],
+    ) {
         let (Tracking::CommonPhase, Ptrs::Groups { count, size, .. }) =
             (self.reception.tracking, composer.burst.ptrs)
         else {
             return;
         };
+        if role != Role::DataWithPtrs {
+            return mix_in_place(Tone::new(f64::from(self.held.arg()) / TAU, 0.0), samples);
+        }
         let groups = composer.ptrs_places.chunks(size).zip(composer.ptrs.chunks(size));
         let seen = groups
             .take(count - usize::from(self.reception.drops_tail_group))
@@ -137,6 +145,6 @@ impl PhaseTracker {
             // A group's middle lies half a sample before the place that stands for it.
             mix_in_place(Tone::new(early.arg() / TAU, slope).after(0.5), &mut samples[from..to]);
         }
-        self.held = Complex32::cis((to_f64(self.held) * last_turn).arg() as f32);
+        self.held = Complex32::cis(last_turn.arg() as f32);
     }
 }
