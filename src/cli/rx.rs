@@ -32,7 +32,7 @@ const PPS_SEARCH_NS: f64 = 20e3;
 pub(super) struct Rx {
     /// The plan, a TOML file
     plan: PathBuf,
-    /// Where SFN 0, slot 0 lies: at the first sample, where the plan's SSB puts it, or on the radio's PPS [default: start, or as --record had it; ssb on a radio if the plan has an SSB]
+    /// Where SFN 0, slot 0 lies: at the first sample, where the plan's SSB or else its LTE cell puts it, or on the radio's PPS [default: start, or as --record had it; ssb on a radio if the plan has a cell]
     #[arg(long, value_name = "WHERE", ignore_case = true)]
     sync: Option<Sync>,
     /// A known frequency offset, positive when the signals lie higher
@@ -97,7 +97,7 @@ impl Rx {
         self.csv.check(common.force, &[&self.plan, reader.path()])?;
         let outlet = self.publish.connect()?;
         let format = reader.format();
-        let possible = |sync: &Sync| *sync != Sync::Ssb || !plan.ssb_beams().is_empty();
+        let possible = |sync: &Sync| *sync != Sync::Ssb || plan.has_cell();
         let sync =
             self.sync.or(Sync::of_recording(&reader).filter(possible)).unwrap_or(Sync::Start);
         let scale = self.scale.of_recording(&reader)?;
@@ -143,11 +143,11 @@ impl Rx {
                 })
             },
         );
-        with_hint(outcome, sync)
+        with_hint(outcome, sync, &plan)
     }
 
     fn listen(&self, plan: Plan, common: &Common) -> Outcome {
-        let usual = if plan.ssb_beams().is_empty() { Sync::Start } else { Sync::Ssb };
+        let usual = if plan.has_cell() { Sync::Ssb } else { Sync::Start };
         let sync = self.sync.unwrap_or(usual);
         let profile = self.radio.profile()?;
         let center_hz = self.input.center.unwrap_or(plan.center_hz());
@@ -204,7 +204,7 @@ impl Rx {
                 air.close(session).map(|has_held| intake.note_lock(has_held))
             },
         );
-        with_hint(outcome, sync)
+        with_hint(outcome, sync, &plan)
     }
 
     fn settings(
@@ -268,11 +268,21 @@ fn with_origin(
     (ReceiverSettings { origin_offset_samples: own_samples, ..settings }, origin_on)
 }
 
-fn with_hint(outcome: Outcome, sync: Sync) -> Outcome {
-    if matches!(outcome, Ok(Status::FoundNothing)) && sync == Sync::Pps {
-        tracing::warn!(
+fn with_hint(outcome: Outcome, sync: Sync, plan: &Plan) -> Outcome {
+    let hint = match sync {
+        Sync::Pps => {
             "nothing lies where GPS time puts it: nrping scan --sync pps finds cells at any offset"
-        );
+        }
+        Sync::Start if plan.has_cell() => {
+            "SFN 0 was taken to be the first sample: --sync ssb finds the frames wherever they lie"
+        }
+        Sync::Ssb if plan.ssb_beams().is_empty() => {
+            "the first [[lte]] cell or its PRS was not heard: nrping scan --lte shows which cells are"
+        }
+        _ => return outcome,
+    };
+    if matches!(outcome, Ok(Status::FoundNothing)) {
+        tracing::warn!("{hint}");
     }
     outcome
 }

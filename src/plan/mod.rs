@@ -308,6 +308,23 @@ impl Plan {
         &self.data
     }
 
+    /// Whether it has a cell that a receiver can find its frames by.
+    pub(crate) fn has_cell(&self) -> bool {
+        !self.ssb.is_empty() || self.first_lte_cell().is_some()
+    }
+
+    /// With its PRS.
+    pub(crate) fn first_lte_cell(&self) -> Option<(&LteCell, &Pilot)> {
+        let cell = self.lte_cells().first()?;
+        let is_own = |pilot: &&Pilot| {
+            let of_cell = |prs: &crate::lte::prs::Prs| {
+                (pilot.trp, prs.cell, prs.center_hz) == (cell.trp, cell.cell, cell.center_hz)
+            };
+            pilot.lte.as_ref().is_some_and(of_cell)
+        };
+        Some((cell, self.pilots.iter().find(is_own)?))
+    }
+
     pub(crate) fn lte_cells(&self) -> &[LteCell] {
         &self.lte
     }

@@ -30,6 +30,21 @@ pub(super) trait Detector: Send {
     fn flush(&mut self, _context: &mut Context, _emit: &mut dyn FnMut(Event)) {}
 }
 
+/// Finds SFN 0 from a cell. It runs in place of the detectors until it has.
+pub(super) trait Synchroniser: Send {
+    /// The longest that a [`span`](Self::span) can be.
+    fn max_span_samples(&self) -> usize;
+
+    /// Goes on with the samples from `sample` on.
+    fn start_at(&mut self, sample: i64);
+
+    /// The samples that the next [`run`](Self::run) wants.
+    fn span(&self) -> Range<i64>;
+
+    /// Says whether it has set the context's origin and reference.
+    fn run(&mut self, input: Input, context: &mut Context, emit: &mut dyn FnMut(Event)) -> bool;
+}
+
 /// Consecutive samples of each antenna.
 #[derive(Clone, Copy)]
 pub(super) struct Input<'a> {
@@ -68,7 +83,7 @@ pub(super) struct Context {
     pub(super) seen_drift: f64,
     /// How the delay of the reference TRP's PRS runs, and until when that can be trusted.
     pub(super) reference_prs: Option<(i64, DelayTrack)>,
-    /// The SSB that all delays are counted from, if one is.
+    /// The SSB or LTE cell that all delays are counted from, if one is.
     pub(super) reference: Option<Reference>,
     /// For each TRP, when its SSB was last found and how its delay runs.
     pub(super) cell_tracks: Vec<Option<(i64, DelayTrack)>>,
@@ -81,6 +96,13 @@ pub(super) struct Reference {
     pub(super) beam: usize,
     pub(super) expected_delay_s: f64,
     pub(super) track: DelayTrack,
+}
+
+impl Reference {
+    pub(super) fn is_lost(&self) -> bool {
+        const LOST_AFTER_MISSES: u32 = 8;
+        self.track.misses() >= LOST_AFTER_MISSES
+    }
 }
 
 impl Context {

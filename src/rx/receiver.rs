@@ -6,8 +6,9 @@ use num_complex::Complex32;
 
 use super::data::DataDetector;
 use super::dc::DcRemover;
-use super::detector::{Context, Detector, Input};
+use super::detector::{Context, Detector, Input, Synchroniser};
 use super::history::{self, History};
+use super::lte::{CellFollower, CellSync};
 use super::pilot::PilotDetector;
 use super::prach::PrachDetector;
 use super::ssb::{SsbDetector, SyncSearch};
@@ -17,8 +18,6 @@ use crate::plan::{Band, Plan, by_grid};
 
 /// Most samples, on all antennas, that one occasion may span: 1 GiB of buffer.
 const MAX_SPAN_SAMPLES: usize = 1 << 26;
-/// Periods in a row without the reference SSB after which it is searched for afresh.
-const LOST_AFTER_MISSES: u32 = 8;
 
 /// Where SFN 0, slot 0 lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +29,7 @@ pub enum Synchronization {
         sample: i64,
     },
     /// Where the plan's first cell puts it. Delays are then counted from that cell's SSB, which is
-    /// followed as it drifts.
+    /// followed as it drifts. In a plan with no SSB it is the first LTE cell, with its CRS.
     Ssb,
 }
 
@@ -74,7 +73,8 @@ impl ReceiverSettings {
 #[error("{0}")]
 pub struct ReceiverError(String);
 
-/// Detects and times the signals of a plan in a stream of samples. Once made, it does not allocate.
+/// Detects and times the signals of a plan in a stream of samples. Once made, it allocates only to
+/// synchronise to an LTE cell.
 ///
 /// ```
 /// use nrping::{Complex32, Event, Plan, Receiver, ReceiverSettings, Transmitter, TransmitterSettings};
@@ -100,7 +100,7 @@ pub struct ReceiverError(String);
 pub struct Receiver {
     detectors: Vec<Box<dyn Detector>>,
     /// Runs in place of the detectors for as long as the context has no reference.
-    sync_search: Option<SyncSearch>,
+    sync_search: Option<Box<dyn Synchroniser>>,
     context: Context,
     history: History,
     dc: DcRemover,
@@ -158,11 +158,19 @@ impl Receiver {
                 antennas,
             )));
         }
+        let sync_search = by_ssb.then(|| -> Box<dyn Synchroniser> {
+            match plan.first_lte_cell().filter(|_| plan.ssb_beams().is_empty()) {
+                Some(cell) => {
+                    detectors.push(Box::new(CellFollower::new(cell, rate, antennas)));
+                    Box::new(CellSync::new(plan, cell, settings))
+                }
+                None => Box::new(SyncSearch::new(plan, rate, antennas)),
+            }
+        });
         detectors.iter_mut().for_each(|detector| detector.reset(0, &context));
-        let sync_search = by_ssb.then(|| SyncSearch::new(plan, rate, antennas));
         let spans = detectors.iter().map(|detector| detector.max_span_samples());
         let longest =
-            spans.chain(sync_search.as_ref().map(SyncSearch::span_samples)).max().unwrap_or(0);
+            spans.chain(sync_search.as_ref().map(|it| it.max_span_samples())).max().unwrap_or(0);
         let dc = DcRemover::new(rate, antennas, longest);
         Ok(Self {
             detectors,
@@ -277,8 +285,8 @@ impl Receiver {
         self.next_wanted_sample()..self.next_job(|_| true).map_or(i64::MAX, |(_, span)| span.end)
     }
 
-    fn searching(&self) -> Option<&SyncSearch> {
-        self.sync_search.as_ref().filter(|_| self.context.reference.is_none())
+    fn searching(&self) -> Option<&dyn Synchroniser> {
+        self.sync_search.as_deref().filter(|_| self.context.reference.is_none())
     }
 
     fn jobs(&self) -> impl Iterator<Item = (Job, Range<i64>)> {
@@ -326,7 +334,7 @@ impl Receiver {
         match (job, &mut self.sync_search) {
             (Job::Detect(index), search) => {
                 self.detectors[index].run(input, context, emit);
-                let lost = context.reference.take_if(|to| to.track.misses() >= LOST_AFTER_MISSES);
+                let lost = context.reference.take_if(|to| to.is_lost());
                 if let Some(search) = search.as_mut().filter(|_| lost.is_some()) {
                     search.start_at(span.end);
                 }
@@ -360,9 +368,9 @@ fn check(plan: &Plan, settings: &ReceiverSettings, shift_hz: f64) -> Result<(), 
             "a frequency error of {cfo_hz} Hz does not fit in {rate}: give less than half the rate"
         ));
     }
-    if settings.sync == Synchronization::Ssb && plan.ssb_beams().is_empty() {
+    if settings.sync == Synchronization::Ssb && !plan.has_cell() {
         return Err(
-            "the plan has no [[ssb]] to synchronise to: add one, or synchronise to the start"
+            "the plan has no [[ssb]] or LTE cell to synchronise to: add one, or synchronise to the start"
                 .into(),
         );
     }

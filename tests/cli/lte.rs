@@ -134,6 +134,30 @@ fn frames_are_timed_against_gps() {
 }
 
 #[test]
+fn a_first_path_anywhere_in_the_prefix_is_the_one_that_scan_times() {
+    for (prefix, echo_ns) in [("normal", 3500.0), ("normal", 4600.0), ("extended", 8000.0)] {
+        let scratch = with_plan(25, &format!("{{ pci = 7, cyclic_prefix = '{prefix}' }}"));
+        scratch.run("tx plan.toml --to sent --frames 3").succeeds();
+        let radio = format!(
+            "--radio b210 --radio-args driver=nrping_file,replay=sent,echoes={echo_ns}:3,noise_power=1e-5"
+        );
+        let run = scratch
+            .run(&format!("scan --lte {radio} --center 1.8GHz --rate 7.68e6 --frames 2 --json"));
+        assert_near(&run.succeeds().numbers("lte", "first_path_ns"), &[-echo_ns; 2], 10.0);
+    }
+}
+
+#[test]
+fn rx_on_a_radio_finds_the_frames_of_an_lte_cell() {
+    let scratch = with_plan(25, "{ pci = 7, prs_index = 2417 }");
+    scratch.run("tx plan.toml --to sent --frames 8").succeeds();
+    let listen = "rx plan.toml --frames 8 --radio b210 --radio-args driver=nrping_file,replay=sent,delay_ns=2600000,noise_power=1e-5";
+    let run = scratch.run(&format!("{listen} --json")).succeeds();
+    assert_near(&run.numbers("prs", "delay_ns"), &[0.0; 4], 5.0);
+    scratch.run(&format!("{listen} --sync start")).ends_with(1, &["--sync ssb finds"]);
+}
+
+#[test]
 fn two_antennas_go_out_on_two_channels() {
     let scratch = with_plan(25, "{ pci = 8, pattern = 'welch-9x9', antennas = 2, prs_index = 1 }");
     scratch.run("tx plan.toml --to file --frames 1 --shape").succeeds();

@@ -129,6 +129,13 @@ impl Pilot {
         }
     }
 
+    /// Its first slot, as if that were sent in every frame.
+    pub(crate) fn in_every_frame(&self) -> Self {
+        let timetable = Timetable { period_tc: nr::FRAME_TC, turns: vec![self.timetable.turn(0)] };
+        let slots = Slots::plain(self.mapping.numerology.slot_at(nr::FRAME_TC), 1);
+        Self { timetable, slots, ..self.clone() }
+    }
+
     pub(crate) fn grid(&self) -> Grid {
         Grid { numerology: self.mapping.numerology, point_a_hz: self.point_a_hz }
     }

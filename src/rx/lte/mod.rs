@@ -5,10 +5,12 @@
 //! the search goes on beneath it.
 
 mod crs;
+mod follower;
 mod notch;
 mod pss;
 mod reader;
 mod sss;
+mod sync;
 mod timing;
 
 use std::ops::Range;
@@ -21,13 +23,20 @@ use crate::dsp::mix::Tone;
 use crate::dsp::vector::mean;
 use crate::dsp::{SamplePosition, SampleRate, dc};
 use crate::lte::{self, Cell};
+use crate::plan::LteCell;
+pub(super) use follower::CellFollower;
 use pss::PssSearch;
 use reader::Reader;
+pub(super) use sync::CellSync;
+use timing::Timed;
 
 /// Holds the middle six resource blocks, with 128 samples in a symbol.
 const NARROW_RATE: SampleRate = SampleRate::whole(1_920_000);
 const MIDDLE_HZ: f64 = 73.0 * lte::SPACING_HZ as f64;
 const FRAME_S: f64 = 0.01;
+const PIECE_S: f64 = 2.0 * FRAME_S;
+/// A frame's start is timed from the half frames on both sides of it.
+const MARGIN_S: f64 = 0.6 * FRAME_S;
 /// A cheap dongle's crystal is off by this much at 2 GHz.
 const USUAL_MAX_CFO_HZ: f64 = 150e3;
 /// More would not fit in the narrow samples.
@@ -49,6 +58,12 @@ struct Sighting {
     cfo_hz: f64,
 }
 
+/// Each antenna's samples without their DC offset: all of the band, and its middle.
+struct Bands {
+    wide: Vec<Vec<Complex32>>,
+    narrow: Vec<Vec<Complex32>>,
+}
+
 #[derive(Clone)]
 pub(crate) struct LteScanner {
     rate: SampleRate,
@@ -63,6 +78,8 @@ pub(crate) struct LteScanner {
     probe: Probe,
     /// The radio frequency, or the offset if the tuning is unknown.
     at_hz: f64,
+    /// The only cell that is wanted, if not all are.
+    wanted: Option<Cell>,
 }
 
 impl LteScanner {
@@ -93,6 +110,7 @@ impl LteScanner {
             converter: Downconverter::new(band, rate.hz() / NARROW_RATE.hz()),
             probe: settings.probe.clone(),
             at_hz: settings.center_hz.unwrap_or(0.0) + offset_hz,
+            wanted: None,
             pss: PssSearch::new(),
             narrow: Reader::new(NARROW_RATE, 0.0, lte::PRBS[0]),
             wide: Reader::new(
@@ -103,13 +121,17 @@ impl LteScanner {
         })
     }
 
-    pub(super) fn piece_samples(&self) -> usize {
-        (2.0 * FRAME_S * self.rate.hz()) as usize
+    fn only_for(self, cell: &LteCell) -> Self {
+        let wide = Reader::new(self.rate, self.offset_hz, cell.prbs);
+        Self { wanted: Some(cell.cell), wide, ..self }
     }
 
-    /// A frame's start is timed from the half frames on both sides of it.
+    pub(super) fn piece_samples(&self) -> usize {
+        (PIECE_S * self.rate.hz()) as usize
+    }
+
     pub(super) fn margin_samples(&self) -> usize {
-        (0.6 * FRAME_S * self.rate.hz()) as usize
+        (MARGIN_S * self.rate.hz()) as usize
     }
 
     /// The frames that start in `piece`, in order of time. `antennas` begin at `first_sample`.
@@ -119,15 +141,12 @@ impl LteScanner {
         antennas: &[&[Complex32]],
         piece: Range<i64>,
     ) -> Vec<LteMeasurement> {
-        // LTE sends nothing at its centre, so the mean is the radio's own.
-        let mut wide = Vec::from_iter(antennas.iter().take(self.antennas).map(|it| it.to_vec()));
-        wide.iter_mut().for_each(|samples| dc::subtract(mean(samples), samples));
-        let mut narrow = Vec::from_iter(wide.iter().map(|samples| self.narrowed(samples)));
-        let sightings = self.find_cells(&mut narrow);
+        let mut bands = self.bands(antennas);
+        let sightings = self.find_cells(&mut bands.narrow);
 
         let seconds = |sample: i64| (sample - first_sample) as f64 / self.rate.hz();
         // A frame counts if its subframe 0 is there.
-        let last_s = self.wide.duration_s(&wide[0]) - 0.09 * FRAME_S;
+        let last_s = self.wide.duration_s(&bands.wide[0]) - 0.09 * FRAME_S;
         let owned_s =
             seconds(piece.start).max(0.0) - BORDER_S..last_s.min(seconds(piece.end) + BORDER_S);
         let mut frames = Vec::new();
@@ -141,12 +160,7 @@ impl LteScanner {
             };
             let starts_s = (0..).map(|count| first_s + f64::from(count) * FRAME_S);
             for frame_s in starts_s.take_while(|&frame_s| frame_s < owned_s.end) {
-                let Some(proof) =
-                    crs::prove(&mut self.narrow, &narrow, Sighting { frame_s, ..sighting })
-                else {
-                    continue;
-                };
-                frames.extend(timing::measure(&mut self.wide, &wide, &proof).map(|timed| {
+                frames.extend(self.time(&bands, Sighting { frame_s, ..sighting }).map(|timed| {
                     let source = Source::Lte { pci: sighting.cell.pci };
                     self.probe.offer((source, Some(self.at_hz)), first_sample, || timed.profile);
                     LteMeasurement {
@@ -172,6 +186,19 @@ impl LteScanner {
         frames
     }
 
+    fn bands(&mut self, antennas: &[&[Complex32]]) -> Bands {
+        // LTE sends nothing at its centre, so the mean is the radio's own.
+        let mut wide = Vec::from_iter(antennas.iter().take(self.antennas).map(|it| it.to_vec()));
+        wide.iter_mut().for_each(|samples| dc::subtract(mean(samples), samples));
+        Bands { narrow: wide.iter().map(|samples| self.narrowed(samples)).collect(), wide }
+    }
+
+    /// The frame near `guess`, if its CRS is there.
+    fn time(&mut self, bands: &Bands, guess: Sighting) -> Option<Timed> {
+        let proof = crs::prove(&mut self.narrow, &bands.narrow, guess)?;
+        timing::measure(&mut self.wide, &bands.wide, &proof)
+    }
+
     fn narrowed(&mut self, samples: &[Complex32]) -> Vec<Complex32> {
         let step = self.rate.hz() / NARROW_RATE.hz();
         let mut narrow = vec![Complex32::ZERO; (samples.len() as f64 / step) as usize];
@@ -189,7 +216,7 @@ impl LteScanner {
     /// Takes the PSS and SSS of each cell that it finds out of `narrow`.
     fn find_cells(&mut self, narrow: &mut [Vec<Complex32>]) -> Vec<Sighting> {
         let mut found = Vec::<Sighting>::new();
-        while found.len() < MAX_CELLS {
+        while found.len() < MAX_CELLS && found.iter().all(|it| Some(it.cell) != self.wanted) {
             let near_hz = found.last().map(|last| last.cfo_hz - NEAR_HZ..last.cfo_hz + NEAR_HZ);
             let is_more =
                 near_hz.into_iter().chain([-self.max_cfo_hz..self.max_cfo_hz]).any(|cfos_hz| {
@@ -202,6 +229,7 @@ impl LteScanner {
                 break;
             }
         }
+        found.retain(|it| self.wanted.is_none_or(|cell| cell == it.cell));
         found
     }
 }

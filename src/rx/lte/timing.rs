@@ -9,18 +9,19 @@ use super::reader::Reader;
 use crate::dsp::mix::{Tone, mix_add, mix_in_place, phasor, to_f64};
 use crate::dsp::vector::{energy, inner_product, multiply_conj, tone_moments};
 use crate::dsp::{Comb, MAX_ANTENNAS};
-use crate::lte::{self, SPACING_HZ};
+use crate::lte::{self, Cell, SPACING_HZ};
 use crate::rx::DelayProfile;
 use crate::rx::delay::{Motion, PathFinder, Pilots, Response, Search};
-use crate::rx::tracking::MAX_DRIFT;
+use crate::rx::tracking::{Estimate, MAX_DRIFT};
 
 const STEP_HZ: f64 = STRIDE as f64 * SPACING_HZ as f64;
 /// Noise looks this steady from slot to slot once in 10⁵ times.
 const STEADY: f64 = 11.5;
 /// A port this far below another (−20 dB) may be its leakage.
 const LEAST_PORT_SHARE: f64 = 0.01;
-/// Where the first path is sought, around the strongest.
-const DELAYS_S: Range<f64> = -3e-6..2e-6;
+/// Where the first path is sought, around the strongest: as far back as the normal prefix reaches,
+/// and with the extended one as far as every third subcarrier tells delays apart.
+const DELAYS_S: [Range<f64>; 2] = [-5e-6..2e-6, -8.5e-6..2e-6];
 /// The main path is the strongest this near the peak that the middle six blocks show.
 const MAIN_REACH_S: f64 = 0.7e-6;
 /// A real radio's filters and a loaded cell's data make closer paths a guess.
@@ -32,6 +33,7 @@ pub(super) struct Timed {
     pub(super) frame_s: [f64; 2],
     pub(super) sigma_s: f64,
     pub(super) cfo_hz: f64,
+    pub(super) drift: Estimate,
     /// Of one element of one port on one antenna.
     pub(super) power: f64,
     pub(super) noise_power: f64,
@@ -80,13 +82,13 @@ pub(super) fn measure(
         );
     }
     let (power, noise_power) = powers(&streams);
-    let (delays_s, sigma_s, profile) =
-        paths_s(&streams, usize::from(proof.sighting.cell.pci), prbs)?;
+    let (delays_s, sigma_s, profile) = paths_s(&streams, proof.sighting.cell, prbs)?;
     Some(Timed {
         prbs,
         frame_s: delays_s.map(|delay_s| proof.sighting.frame_s + delay_s - motion.drift * middle_s),
         sigma_s: sigma_s * (1.0 + middle_s * middle_s / spread).sqrt(),
         cfo_hz: proof.sighting.cfo_hz + motion.frequency_hz,
+        drift: Estimate { value: motion.drift, variance: sigma_s * sigma_s / spread },
         power,
         noise_power,
         profile,
@@ -178,7 +180,7 @@ fn powers(streams: &[Vec<Slot>]) -> (f64, f64) {
 }
 
 /// The delays of the main path and of the first, and the standard deviation of the main one.
-fn paths_s(streams: &[Vec<Slot>], pci: usize, prbs: u16) -> Option<([f64; 2], f64, DelayProfile)> {
+fn paths_s(streams: &[Vec<Slot>], cell: Cell, prbs: u16) -> Option<([f64; 2], f64, DelayProfile)> {
     let sum = |slots: &Vec<Slot>| {
         let mut sum = slots[0].values.clone();
         // Doppler and phase noise leave each slot a phase of its own.
@@ -192,18 +194,19 @@ fn paths_s(streams: &[Vec<Slot>], pci: usize, prbs: u16) -> Option<([f64; 2], f6
         (Vec::from_iter(streams.iter().map(sum)), lte::subcarriers(prbs), f64::from(SPACING_HZ));
     let mut pilots = Pilots::new(band.len(), sums[0].len(), sums.len());
     pilots.restart(band.len(), spacing_hz);
-    for (comb, start) in lte::around_dc(prbs, pci % STRIDE, STRIDE, 0) {
+    for (comb, start) in lte::around_dc(prbs, usize::from(cell.pci) % STRIDE, STRIDE, 0) {
         let comb = Comb { first: comb.first - band.start, ..comb };
         pilots
             .push(comb, 0.0, |stream, row| row.copy_from_slice(&sums[stream][start..][..comb.len]));
     }
     let mut response = Response::new(band.len(), sums.len());
     pilots.combine(Motion::default(), &mut response);
+    let Range { start, end } = DELAYS_S[usize::from(cell.has_extended_cp)];
     let search = Search {
         resolution_cells: RESOLUTION_CELLS,
         reach_cycles: Some(-0.4 / STRIDE as f64..0.4 / STRIDE as f64),
         // The cell is proved already, so any peak will do.
-        ..Search::new(DELAYS_S.start * spacing_hz..DELAYS_S.end * spacing_hz, 4.0)
+        ..Search::new(start * spacing_hz..end * spacing_hz, 4.0)
     };
     let fit = PathFinder::new(band.len()).find(&response, &search)?;
     let first = fit.first_path(&search.window_cycles)?;

@@ -10,7 +10,7 @@ use super::report::BlockPlace;
 use crate::dsp::{SamplePosition, SampleRate};
 use crate::nr::{FRAME_TC, Numerology, SFN_COUNT, TC_HZ, sfn_at};
 use crate::plan::{Plan, SsbBeam};
-use crate::rx::detector::{Context, Input, Reference};
+use crate::rx::detector::{Context, Input, Reference, Synchroniser};
 use crate::rx::tracking::DelayTrack;
 use crate::rx::{Event, PlannedArrival};
 
@@ -37,27 +37,23 @@ impl SyncSearch {
         );
         Self { beams: beams.to_vec(), carrier, finder, piece: 0..(PIECE_S * rate.hz()) as i64 }
     }
+}
 
-    pub(in crate::rx) fn start_at(&mut self, sample: i64) {
+impl Synchroniser for SyncSearch {
+    fn start_at(&mut self, sample: i64) {
         self.piece = sample..sample + (self.piece.end - self.piece.start);
     }
 
-    pub(in crate::rx) fn span(&self) -> Range<i64> {
+    fn span(&self) -> Range<i64> {
         let (before, after) = self.finder.reach();
         self.piece.start - before..self.piece.end + after
     }
 
-    pub(in crate::rx) fn span_samples(&self) -> usize {
+    fn max_span_samples(&self) -> usize {
         (self.span().end - self.span().start) as usize
     }
 
-    /// Searches the next piece. If the cell is there, it sets the origin and the reference.
-    pub(in crate::rx) fn run(
-        &mut self,
-        input: Input,
-        context: &mut Context,
-        emit: &mut dyn FnMut(Event),
-    ) -> bool {
+    fn run(&mut self, input: Input, context: &mut Context, emit: &mut dyn FnMut(Event)) -> bool {
         let cell = &self.beams[0];
         let (place, frequencies) = locate(cell, None, context);
         let query = Query {

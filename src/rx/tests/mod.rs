@@ -2,6 +2,7 @@
 
 mod conditions;
 mod data;
+mod lte;
 mod network;
 mod prach;
 mod prs;

@@ -12,6 +12,10 @@ use crate::rx::tracking::Estimate;
 /// An FFT window that is a quarter of a symbol off shows 0.62 of the energy. Nearer aliases hide
 /// in the prefix.
 const NEAREST_TOLD_ALIAS: f64 = 0.25;
+/// A pilot that is off by more symbol rates than this leaks too little to be found.
+const MAX_FREQUENCY_ALIASES: i32 = 16;
+/// One symbol rate away, a pilot that is tuned shows at most 0.06 of its energy, and the noise.
+const MISTUNED_SHARE: f64 = 0.3;
 
 impl Timer {
     /// The job's window, shrunk to what its stagger can tell apart, and the likeliest delay in it.
@@ -86,6 +90,9 @@ impl Timer {
     fn better_frequency_hz(&mut self, scene: &mut Scene, arrival: &Arrival) -> Option<Estimate> {
         let job = scene.job();
         let is_unsettled = match job.resource.kind() {
+            PilotKind::Prs if job.cfo_hz.is_none() && arrival.seen.is_some() => {
+                return self.stronger_alias_hz(scene, arrival);
+            }
             PilotKind::Prs => false,
             PilotKind::Trs => job.cfo_hz.is_none_or(|known| {
                 (known.value - arrival.cfo_hz.value).abs() > 0.1 * self.spacing_hz
@@ -111,6 +118,22 @@ impl Timer {
             value: arrival.cfo_hz.value + aliases * alias_hz,
             ..arrival.cfo_hz
         })
+    }
+
+    /// The phases from symbol to symbol repeat with each symbol rate of frequency, so the leakage of
+    /// a strong pilot that is that far off can pass for a weak one.
+    fn stronger_alias_hz(&mut self, scene: &mut Scene, arrival: &Arrival) -> Option<Estimate> {
+        let alias_hz = (scene.job().cp_s() + self.spacing_hz.recip()).recip();
+        let mut energy_at = |aliases: i32| {
+            let cfo_hz = arrival.view.cfo_hz + f64::from(aliases) * alias_hz;
+            self.energy_in(scene, arrival, View { cfo_hz, ..arrival.view })
+        };
+        let here = energy_at(0);
+        [-1, 1].into_iter().find(|&aliases| energy_at(aliases) > MISTUNED_SHARE * here)?;
+        let all = (-MAX_FREQUENCY_ALIASES..=MAX_FREQUENCY_ALIASES).map(|it| (it, energy_at(it)));
+        let (aliases, energy) = all.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let value = arrival.cfo_hz.value + f64::from(aliases) * alias_hz;
+        (energy > 4.0 * here).then_some(Estimate { value, ..arrival.cfo_hz })
     }
 
     /// Reads the pilot half a spacing too low and too high. The two amplitudes are those of a sinc,
