@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde_json::Value;
 
-use crate::support::{RADIOS, Scratch};
+use crate::support::{RADIOS, Scratch, number};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/nru");
 
@@ -169,9 +169,35 @@ fn both_radios_send_nothing_while_the_channel_is_busy() {
 #[test]
 fn listening_needs_a_burst_of_its_own() {
     Scratch::new().run("loopback plan.toml --lbt").ends_with(2, &["no discovery burst"]);
-    with_burst(30, "[[prs]];slot_offset = 15")
-        .run("loopback plan.toml --lbt")
-        .ends_with(2, &["hear itself"]);
+    for other in ["[[prs]];slot_offset = 15", "[[data]];slot_offset = 15"] {
+        with_burst(30, other).run("loopback plan.toml --lbt").ends_with(2, &["hear itself"]);
+    }
+}
+
+#[test]
+fn what_is_left_of_a_strong_repeated_preamble_is_no_other_one() {
+    let plan = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/nru/prach-139x8-cyclic-shift.toml");
+    for channel in ["--snr-db inf", "--snr-db 50 --fading TDL-C:100 --doppler-hz 14"] {
+        let run = Scratch::new().run(&format!("loopback {plan} --frames 8 {channel} --json"));
+        assert_eq!(run.succeeds().of_type("prach").len(), 8, "{channel}");
+    }
+}
+
+#[test]
+fn coreset_0_lies_where_the_mib_can_point_or_has_a_warning() {
+    let (scratch, carrier) =
+        (Scratch::new(), "[carrier]\ncenter_hz = 5179.98e6\nscs_khz = 15\nprbs = 106");
+    scratch
+        .write("plan.toml", format!("{carrier}\n[[ssb]]\npci = 1\ngscn = 9010\nrmsi_symbols = 4"));
+    let run = scratch.run("loopback plan.toml --frames 1 --json").succeeds();
+    // Offsets of 14 and 16 blocks are entries 2 and 3 of TS 38.213 table 13-1A.
+    let entry = number(&run.of_type("ssb")[0]["mib"]["pdcch_config_sib1"]) as u8 / 16;
+    assert!([2, 3].contains(&entry), "{run:?}");
+    scratch.write(
+        "plan.toml",
+        format!("{carrier}\n[[ssb]]\npci = 1\ngscn = 9010\ncoreset0_first_prb = 5"),
+    );
+    scratch.run("check plan.toml").ends_with(0, &["no MIB can point"]);
 }
 
 #[test]

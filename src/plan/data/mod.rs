@@ -58,6 +58,8 @@ pub(super) static TABLE: TableKind = TableKind {
 
 /// A shorter DM-RS with transform precoding is no Zadoff-Chu sequence (TS 38.211 5.2.2).
 const LEAST_SPREAD_PRBS: u16 = 6;
+/// In a symbol. With fewer, noise may look like a path however strong the signal is.
+const LEAST_FOUND_DMRS: usize = 12;
 /// Above this a handset need not decode (TS 38.214 5.1.3).
 const HIGHEST_DECODED_RATE: f64 = 0.95;
 
@@ -128,6 +130,12 @@ impl DataEntry {
         };
         let reception = tracking::read(section, &mut burst)?;
         check_room(section, &burst)?;
+        let least_prbs = LEAST_FOUND_DMRS.div_ceil(burst.dmrs.kind.places().len());
+        if burst.prbs < least_prbs {
+            let advice =
+                format!("it has too few DM-RS for rx to find it: use {least_prbs} or more");
+            section.warn(|| section.refuse("prbs", advice));
+        }
         let ptrs_per_prb = (burst.ptrs_places().len() * (burst.symbols.len() - 1)) as f64
             / (burst.prbs * usize::from(burst.ptrs_step)) as f64;
         let nearest = ((ptrs_per_prb / 6.0).round() as usize * 6).min(18);

@@ -164,22 +164,37 @@ impl Discovery {
         let firsts =
             (taken.end as u16).saturating_sub(prbs)..=(taken.start as u16).min(carrier.prbs - prbs);
         let centred = ((carrier.prbs - prbs) / 2).clamp(*firsts.start(), *firsts.end());
-        let first_prb = section
-            .integer_because("coreset0_first_prb", firsts, ", so that it holds the block")?
-            .unwrap_or(centred);
-        let lowest_hz = carrier.subcarrier_hz(usize::from(first_prb) * PRB_SUBCARRIERS);
-
-        // Off the raster, the MIB gives the offset of the channel's raster point (TS 38.213 13).
-        let (coreset_hz, width_hz) = (carrier.center_hz + lowest_hz, 17.28e6);
+        let lowest_hz = |prb: u16| carrier.subcarrier_hz(usize::from(prb) * PRB_SUBCARRIERS);
         let own_hz = carrier.center_hz
             + block.lowest_hz
             + ssb::CENTER_SUBCARRIER as f64 * f64::from(spacing.hz());
-        let point = raster::points_in(coreset_hz..=coreset_hz + width_hz)
-            .next()
-            .filter(|_| raster::N46_HZ.contains(&own_hz));
-        let (offset_prbs, _) =
-            offset_from_coreset(spacing, coreset_hz, point.map_or(own_hz, |it| it.frequency_hz));
-        let coreset_index = discovery::coreset_index(spacing, layout.coreset_symbols, offset_prbs);
+        let index_at = |prb: u16| {
+            // Off the raster, the MIB gives the offset of the channel's raster point (TS 38.213 13).
+            let (coreset_hz, width_hz) = (carrier.center_hz + lowest_hz(prb), 17.28e6);
+            let point = raster::points_in(coreset_hz..=coreset_hz + width_hz)
+                .next()
+                .filter(|_| raster::N46_HZ.contains(&own_hz));
+            let block_hz = point.map_or(own_hz, |it| it.frequency_hz);
+            let (offset_prbs, _) = offset_from_coreset(spacing, coreset_hz, block_hz);
+            discovery::coreset_index(spacing, layout.coreset_symbols, offset_prbs)
+        };
+        let named = firsts.clone().filter(|&prb| index_at(prb).is_some());
+        let usual = named.min_by_key(|prb| prb.abs_diff(centred));
+        let first_prb = section
+            .integer_because("coreset0_first_prb", firsts, ", so that it holds the block")?
+            .or(usual)
+            .unwrap_or(centred);
+        let (lowest_hz, coreset_index) = (lowest_hz(first_prb), index_at(first_prb));
+        if coreset_index.is_none() && !section.has("pdcch_config_sib1") {
+            let (key, way_out) = match usual {
+                Some(prb) => ("coreset0_first_prb", format!("use {prb}")),
+                None => (key, "move the block".into()),
+            };
+            let advice = format!(
+                "no MIB can point to CORESET 0 at this offset from the block: {way_out}, or give pdcch_config_sib1"
+            );
+            section.warn(|| section.refuse(key, advice));
+        }
         Ok(Some(Fill { layout, below_block_hz: block.lowest_hz - lowest_hz, coreset_index }))
     }
 
@@ -259,8 +274,10 @@ impl Plan {
         let window = |beam: &SsbBeam| {
             (beam.pci, beam.band, beam.period_tc(), beam.places.turns[0].start_tc / HALF_FRAME_TC)
         };
-        let is_alone =
-            self.ssb.iter().all(|beam| window(beam) == window(first)) && self.pilots.is_empty();
+        // Each LTE cell has a pilot.
+        let is_alone = self.ssb.iter().all(|beam| window(beam) == window(first))
+            && self.pilots.is_empty()
+            && self.data_entries().is_empty();
         if !is_alone || self.prach.iter().any(|entry| !entry.preambles.is_empty()) {
             return Err(
                 "it sends more than one [[ssb]] table, and nrping would hear itself: leave the rest out",

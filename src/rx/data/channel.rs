@@ -19,6 +19,8 @@ const MAX_TAPS: usize = 6 * WINDOW_PRBS;
 /// RMS delay spreads, in symbols.
 const SPREADS: [f64; 6] = [0.000_25, 0.000_625, 0.001_6, 0.004, 0.01, 0.025];
 const SNRS_DB: [f64; 5] = [0.0, 10.0, 20.0, 30.0, 45.0];
+/// With less noise than this (−50 dB), the filter that merely passes through the pilots would win.
+const LEAST_NOISE_SHARE: f64 = 1e-5;
 /// Enough to choose a filter by.
 const JUDGED_PRBS: usize = 24;
 /// Both types of DM-RS repeat after this many subcarriers.
@@ -134,6 +136,7 @@ impl ChannelEstimator {
     fn choose(&self, noise_power: f64) -> &Filter {
         let count = (self.observations.len() * self.observations[0].len()) as f64;
         let power = self.observations.iter().map(|it| energy(it)).sum::<f64>() / count;
+        let noise_power = noise_power.max(LEAST_NOISE_SHARE * power);
         let snr_db = 10.0 * (power / noise_power - 1.0).max(1.0).log10();
         let filters =
             &self.filters[SNRS_DB[1..].partition_point(|level_db| level_db - 5.0 < snr_db)];

@@ -30,6 +30,9 @@ const FALSE_TRIAL: f64 = 0.02;
 const SAMPLING_LOSS: f64 = 0.76;
 /// A root whose peak holds this share of the energy is fitted without a look at the others.
 const OBVIOUS_SHARE: f64 = 0.4;
+/// Copies repeat what a fit leaves of a root, so that adds up in the other roots' filters as noise
+/// does not. A root this far below the strongest (−35 dB) may be no more than that.
+const RANGE_WITH_COPIES: f64 = 3e-4;
 const MAX_FOUND: usize = 32;
 const MAX_ROUNDS: usize = 10;
 
@@ -201,9 +204,11 @@ impl Correlator {
         let signature =
             |found: &RootFit| (self.roots[found.root].offset_cells, found.fit.signal_power());
         let all: ArrayVec<_, MAX_FOUND> = self.found.iter().map(signature).collect();
+        let between_roots = if self.scheme.copies > 1 { RANGE_WITH_COPIES } else { 0.0 };
         self.found.retain(|found| {
             let (d_u, power) = signature(found);
-            all.iter().all(|other| other.0 != d_u || power >= DYNAMIC_RANGE * other.1)
+            let range = |other_d_u| if other_d_u == d_u { DYNAMIC_RANGE } else { between_roots };
+            all.iter().all(|other| power >= range(other.0) * other.1)
         });
     }
 

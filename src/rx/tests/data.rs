@@ -172,3 +172,21 @@ fn a_far_burst_is_found_and_noise_is_missed_without_allocating() {
         assert_eq!((allocation_counter::measure(run).count_total, counts), (0, [2, 4]));
     }
 }
+
+#[test]
+fn a_signal_with_no_noise_has_next_to_no_evm() {
+    for keys in ["prbs = 3; dmrs_type = 2", "prbs = 6; dmrs_type = 2", "prbs = 2", "dmrs_type = 2"]
+    {
+        let found = through(&burst(keys), &delayed(40.0), f64::INFINITY);
+        assert!(found[0].evm_percent < 0.1, "{keys}: {found:?}");
+    }
+}
+
+#[test]
+fn a_burst_too_narrow_to_be_found_has_a_warning() {
+    for (keys, is_warned) in
+        [("prbs = 1", true), ("prbs = 2; dmrs_type = 2", true), ("prbs = 2", false)]
+    {
+        assert_eq!(burst(keys).warnings().concat().contains("too few"), is_warned, "{keys}");
+    }
+}
