@@ -93,14 +93,16 @@ fn columns(name_width: usize, cells: [&str; 8]) -> String {
     let [row, figure, measured, interval, trials, goal, met, beside] = cells;
     let line = format!(
         "{row:name_width$}  {figure:22} {measured:>12}  {interval:>18} {trials:>6}  {goal:12}  \
-         {met:3}  {beside}"
+         {met:4} {beside}"
     );
     line.trim_end().into()
 }
 
 fn text_line(name_width: usize, row: &Row, figure: &Figure) -> String {
     let Estimate { value, interval, trials, .. } = figure.estimate;
+    let is_open = value.is_finite() && !interval.iter().all(|end| end.is_finite());
     let met = match (figure.is_met(), figure.goal) {
+        (Some(true), _) if is_open => "yes?",
         (Some(true), _) => "yes",
         (_, Some(goal)) if goal.admits(interval) => "no?",
         (_, Some(_)) => "NO",
@@ -110,6 +112,7 @@ fn text_line(name_width: usize, row: &Row, figure: &Figure) -> String {
         figure.references.iter().map(|&(source, value)| format!("{source}: {}", number(value)));
     let claim = figure.claim.as_ref().map(|(words, _)| {
         let verdict = match figure.agrees() {
+            Some(true) if is_open => "may agree with",
             Some(true) => "agrees with",
             Some(false) => "DISAGREES with",
             None => "may disagree with",

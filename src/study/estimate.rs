@@ -39,6 +39,8 @@ impl Estimate {
     /// the pairs again, as many as there are.
     pub(super) fn ratio(pairs: &[[f64; 2]], statistic: impl Fn(Vec<f64>) -> f64) -> Self {
         const DRAWS: usize = 2000;
+        /// Fewer do not show how they scatter.
+        const LEAST_PAIRS: usize = 10;
         let ratio = |pairs: &[[f64; 2]]| {
             let [first, second] =
                 [0, 1].map(|side| statistic(pairs.iter().map(|pair| pair[side]).collect()));
@@ -51,6 +53,9 @@ impl Estimate {
         let mut ratios = Vec::from_iter((0..DRAWS).map(&mut draw));
         ratios.sort_by(f64::total_cmp);
         Self::new(ratio(pairs), pairs.len(), |sigmas| {
+            if pairs.len() < LEAST_PAIRS {
+                return [0.0, f64::INFINITY];
+            }
             let outside = if sigmas > SIGMAS_95 { 0 } else { DRAWS / 40 };
             [ratios[outside], ratios[DRAWS - 1 - outside]]
         })
