@@ -19,7 +19,7 @@ pub(super) struct Check {
     /// The plan, a TOML file
     plan: PathBuf,
     /// Also draw its resource grid, as SVG; - writes only that, to standard output
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = super::flags::svg_path())]
     plot: Option<PathBuf>,
 }
 

@@ -3,9 +3,11 @@
 use std::any::TypeId;
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Command;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 
 use crate::dsp::{MAX_ANTENNAS, SampleRate};
 use crate::nr::discovery::Pattern;
@@ -61,6 +63,18 @@ pub(super) fn frequency(
     allowed: RangeInclusive<f64>,
 ) -> impl Fn(&str) -> Result<f64, String> + Clone {
     within(allowed, raster::parse_frequency, raster::FREQUENCY_FORMS)
+}
+
+/// The name of a plot, unless it promises another format.
+pub(super) fn svg_path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| {
+        let ends_in =
+            |other: &str| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(other));
+        match ["png", "jpg", "jpeg", "gif", "pdf", "eps"].into_iter().any(ends_in) {
+            true => Err("plots are SVG: give a name that ends in .svg"),
+            false => Ok(path),
+        }
+    })
 }
 
 /// Takes `30.0` and `1e3` too.

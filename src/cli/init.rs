@@ -7,7 +7,7 @@ use super::output_file::Output;
 use super::scale_flag::Scale;
 use super::{Common, flags};
 use crate::nr::Spacing;
-use crate::nr::bands::Band;
+use crate::nr::bands::{BANDS, Band};
 use crate::plan::{Plan, Starter};
 use crate::radio::Profile;
 use crate::text::hertz;
@@ -20,9 +20,9 @@ Examples:
   nrping init --band n78 --bandwidth 40MHz --radio b210 -o plan.toml
   nrping init --center 2.35GHz --band n40 --radio limesdr-mini")]
 pub(super) struct Init {
-    /// The NR band, whose downlink is used
-    #[arg(long, default_value = "n78")]
-    band: Band,
+    /// The NR band, whose downlink is used [default: n78, or else one that holds --center]
+    #[arg(long)]
+    band: Option<Band>,
     /// The channel's width, such as 20MHz or 20 [default: 20 MHz; 50 MHz from 24 GHz up]
     #[arg(long, value_name = "MHZ", value_parser = width_mhz)]
     bandwidth: Option<u32>,
@@ -56,8 +56,8 @@ impl Init {
             self.radio.as_deref().as_slice(),
         )?;
         let profile = self.radio.as_ref().map(Profile::find).transpose()?;
-        let starter = Starter {
-            band: self.band,
+        let starter = |band| Starter {
+            band,
             bandwidth_mhz: self.bandwidth,
             spacing: self.scs_khz,
             center_hz: self.center,
@@ -67,7 +67,17 @@ impl Init {
         let is_plain =
             |name: &&str| name.chars().all(|it| it.is_alphanumeric() || "-_./".contains(it));
         let radio = profile.as_ref().map(Profile::name).filter(is_plain).unwrap_or("PROFILE");
-        let text = starter.text(radio).map_err(Failure::usage)?;
+        let text_in = |band| starter(band).text(radio);
+        let holds_center = |band: &&Band| {
+            self.band.is_none() && self.center.is_some_and(|hz| band.downlink_hz().contains(&hz))
+        };
+        let band = self.band.map_or_else(|| "n78".parse(), Ok).map_err(Failure::usage)?;
+        let text = text_in(band)
+            .or_else(|refusal| {
+                let mut others = BANDS.iter().filter(holds_center);
+                others.find_map(|&band| text_in(band).ok()).ok_or(refusal)
+            })
+            .map_err(Failure::usage)?;
         let plan = Plan::from_toml(&text)
             .map_err(|error| Failure::usage(format!("these make no plan: {error}")))?;
         if let Some(profile) = &profile {

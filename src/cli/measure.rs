@@ -48,7 +48,13 @@ impl Common {
         job: impl FnOnce(&Arc<Session>) -> Result<(), Fault> + Send + 'static,
     ) -> Outcome {
         let tuning_hz = report.center_hz.or(plan.map(Plan::center_hz));
-        let settings = Settings::new(self.flags.clone(), plan, tuning_hz);
+        let mut flags = self.flags.clone();
+        if let Some(truth) =
+            report.truth.filter(|_| report.command == "loopback" && !flags.contains_key("radio"))
+        {
+            flags.entry("delay-ns".into()).or_insert(truth.delay_ns.to_string());
+        }
+        let settings = Settings::new(flags, plan, tuning_hz);
         let run = Run {
             command: report.command,
             heading: report.heading.clone(),

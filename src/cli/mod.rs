@@ -48,7 +48,7 @@ use crate::text::{megahertz, printable};
 use crate::web::Site;
 use outcome::{Failure, Outcome};
 
-/// ping for 5G radio timing: sends NR SSB, PRS and PRACH, finds them again, and says when they arrived
+/// ping for 5G radio timing: sends NR SSB, PRS and PRACH and LTE PRS, finds them again, and says when they arrived
 #[derive(Parser)]
 #[command(name = "nrping", version, after_help = EXAMPLES)]
 struct Cli {

@@ -171,6 +171,9 @@ fn describe_module(Module { path, version, drivers, error }: &Module) -> String 
     let version = version.as_ref().map(|version| format!(" {version}")).unwrap_or_default();
     let state = match error {
         Some(error) => format!("cannot be used: {error}"),
+        None if drivers.is_empty() && path.contains("nrping") => {
+            "has the file radio, which is built in too".into()
+        }
         None if drivers.is_empty() => "adds no driver".into(),
         None => format!("driver {}", drivers.join(", ")),
     };

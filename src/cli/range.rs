@@ -199,6 +199,9 @@ impl Range {
     ) -> Result<(Transmitter, Receiver), String> {
         let part = |trp| plan.only_trp(trp).ok_or_else(|| format!("TRP {trp} sends nothing"));
         let (down, up) = (part(trps.anchor)?, part(trps.rover)?);
+        if !plan.lte_cells().is_empty() {
+            return Err("an LTE cell's CRS never pauses for an answer: range with NR signals, as examples/range.toml has them".into());
+        }
         let period_tc = down.pilots().iter().map(|pilot| pilot.period_tc()).min().unwrap_or(0);
         if period_tc > LONGEST_PERIOD_TC {
             let [has_ms, most_ms] =

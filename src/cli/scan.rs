@@ -173,13 +173,26 @@ impl Scan {
         scale.refuse_if(self.sync.is_some(), "--sync pps")?;
         scale.refuse_if(self.band.is_some(), "--band")?;
         let passband_hz = USUAL_PASSBAND_HZ.max(1.5 * block_hz) / f64::from(scale.0);
-        let played =
-            self.input.rate.map_or_else(|| profile.lowest_rate(passband_hz, antennas), Ok)?;
+        let played = self.input.rate.map_or_else(|| profile.lowest_rate(passband_hz, antennas), Ok);
+        let played = match (played, spacings) {
+            (Err(error), [least, _, ..]) if self.scs_khz.is_none() => {
+                let advice =
+                    format!("give --scs-khz {least}, as the band's widest SSB is too wide");
+                return Err(Failure::about(advice, error));
+            }
+            (played, _) => played?,
+        };
         let rate = scale.nominal(played)?;
 
         let (tunings_hz, place) = match (self.band, self.input.center) {
             (Some(band), _) => {
-                let tunings_hz = band.tunings_hz(FLAT_SHARE * rate.hz(), widest_khz);
+                let mut tunings_hz = band.tunings_hz(FLAT_SHARE * rate.hz(), widest_khz);
+                let [lowest_hz, _] = profile.reach_hz();
+                if let Some(first @ 1..) = tunings_hz.iter().position(|&hz| hz >= lowest_hz) {
+                    let lowest = megahertz(lowest_hz);
+                    tracing::warn!("the band is left out below {lowest}, where the radio ends");
+                    tunings_hz.drain(..first);
+                }
                 let steps = counted(tunings_hz.len(), "step");
                 (tunings_hz, format!("band {band} in {steps}"))
             }

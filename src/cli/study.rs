@@ -29,7 +29,7 @@ pub(super) struct Study {
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
     /// Write a plot as SVG
-    #[arg(long, value_name = "FILE", requires = "name")]
+    #[arg(long, value_name = "FILE", requires = "name", value_parser = super::flags::svg_path())]
     plot: Option<PathBuf>,
 }
 

@@ -68,6 +68,29 @@ impl Feedback {
         })
     }
 
+    /// Says which two DCIs cannot both have been followed, if any.
+    pub(crate) fn check(&self, dcis: &[Dci]) -> Result<(), String> {
+        let mut taken = Vec::<(usize, Allocation)>::new();
+        for (index, dci) in dcis.iter().enumerate().filter(|(_, dci)| dci.decoded.is_some()) {
+            let mut placed = self.placed(dci.row, dci.k1);
+            placed.retain(|it| self.setup.fate(Link::Down, it) == Fate::Valid);
+            let meets = |a: &Allocation, b: &Allocation| {
+                let overlaps = a.symbols.start < b.symbols.end && b.symbols.start < a.symbols.end;
+                a.slot == b.slot && (overlaps || !self.takes_several)
+            };
+            if let Some((other, at)) =
+                taken.iter().find(|it| placed.iter().any(|new| meets(&it.1, new)))
+            {
+                return Err(format!(
+                    "DCIs {other} and {index} both have a PDSCH in slot {}: move one",
+                    at.slot
+                ));
+            }
+            taken.extend(placed.into_iter().map(|it| (index, it)));
+        }
+        Ok(())
+    }
+
     /// The candidate occasions, in order, each with the allocations that share it.
     fn occasions(&self) -> Vec<Vec<Allocation>> {
         let mut candidates = Vec::new();
@@ -237,6 +260,14 @@ mod tests {
         assert_eq!(feedback.bits(&feedback.type_2(&dcis)), ["1", "0000", "1100"].concat());
         let two = Feedback { blocks: 2, ..feedback };
         assert_eq!(two.bits(&two.type_2(&[dci(0, 2, "AAAN/ANAA")])), "00101101");
+    }
+
+    #[test]
+    fn two_grants_cannot_share_a_slot_that_is_sent() {
+        let check = |k1| feedback(&[]).check(&[dci(0, 2, "AAAA"), dci(0, k1, "AAAA")]);
+        // They share slot 4, which is uplink, or slot 5 too.
+        assert_eq!(check(5), Ok(()));
+        assert!(check(4).unwrap_err().contains("slot 5"));
     }
 
     #[test]

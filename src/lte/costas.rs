@@ -152,11 +152,13 @@ impl Layout {
     }
 
     /// x and y for an identity. Shifts in one direction share nothing, so consecutive identities go
-    /// in the direction that has more. One 6×6 array has 14, with its two sets of subcarriers.
+    /// in the direction that has more. One 6×6 array has 14, with its two sets of subcarriers. Where
+    /// two antennas lie on the same set, only shifts in frequency keep clear of both.
     pub(crate) fn shifts_of(&self, id: u16) -> (usize, usize) {
         let (times, (frequencies, step)) = (self.symbols.len(), self.frequency_shifts());
         let index = usize::from(id) % self.shift_count();
-        match times > frequencies || self.pattern == Pattern::Six {
+        let is_free_in_time = self.antennas == 1 || self.pattern.is_interleaved();
+        match times > frequencies && is_free_in_time || self.pattern == Pattern::Six {
             true => (index % times, index / times * step),
             false => (index / frequencies, index % frequencies * step),
         }

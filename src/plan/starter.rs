@@ -96,8 +96,11 @@ impl Starter {
             true => format!("in the middle of the carrier, which is GSCN {}", nearest.gscn),
             false => "in the middle of the carrier, which is off the synchronisation raster".into(),
         };
+        // No SSB has 60 kHz, and those of 120 kHz belong to FR2.
+        let is_narrowed = spacing == Spacing::Khz60 && center_hz < FR2_START_HZ;
+        let of_ssb = if is_narrowed { Spacing::Khz30 } else { spacing };
         let (center, case, khz) =
-            (megahertz(center_hz), Case::of_band(spacing, center_hz), spacing.khz());
+            (megahertz(center_hz), Case::of_band(of_ssb, center_hz), spacing.khz());
         let frame_slots = 10 << spacing.mu();
         Ok(format!(
             r#"# {width_mhz} MHz in band {band}. Saved as plan.toml, it runs with:
@@ -154,6 +157,22 @@ mod tests {
     use super::*;
     use crate::nr::bands::BANDS;
     use crate::plan::Plan;
+
+    #[test]
+    fn a_carrier_of_60_khz_gets_an_ssb_of_its_frequency_range() {
+        for (band, case) in [("n78", Case::C), ("n257", Case::D)] {
+            let (band, spacing) = (band.parse().unwrap(), Some(Spacing::Khz60));
+            let starter = Starter {
+                band,
+                bandwidth_mhz: None,
+                spacing,
+                center_hz: None,
+                reach_hz: [0.0, 1e12],
+            };
+            let plan = Plan::from_toml(&starter.text("file").unwrap()).unwrap();
+            assert_eq!(plan.ssb_beams()[0].case, case);
+        }
+    }
 
     #[test]
     fn every_channel_of_every_band_gives_a_plan_inside_it_with_no_warning() {

@@ -128,3 +128,14 @@ fn the_python_example_reads_the_lines_and_the_recording() {
         "{printed}"
     );
 }
+
+#[test]
+fn a_centre_alone_chooses_its_band_and_a_plot_is_never_misnamed() {
+    let scratch = Scratch::new();
+    let plan = scratch.run("init --center 2.14GHz").succeeds().stdout;
+    assert!(plan.contains("in band n1.") && plan.contains("2140 MHz"), "{plan}");
+    scratch.run("init --center 2.14GHz --band n78").ends_with(2, &["give a --center from"]);
+    for command in ["check plan.toml", "study toa"] {
+        scratch.run(&format!("{command} --plot grid.PNG")).ends_with(2, &["ends in .svg"]);
+    }
+}

@@ -206,6 +206,7 @@ impl Codebook {
         };
         let entries =
             if self.kind == 1 { feedback.type_1(&self.dci)? } else { feedback.type_2(&self.dci) };
+        feedback.check(&self.dci)?;
         Ok(harq::codebook(&feedback, &entries))
     }
 }

@@ -155,10 +155,11 @@ fn read_slots(section: &Section, cell: &LteCell, is_mbsfn: bool) -> Result<Slots
     // Subframes 0 and 5 lose their middle to PSS and SSS.
     let usual = good.iter().find(|&offset| offset % 5 != 0).or(good.first());
     let usual = *usual.ok_or_else(|| {
-        section.refuse(
-            "prs_subframes",
-            "the cell never has that many MBSFN subframes in a row: use fewer, or another pattern",
-        )
+        let (key, advice) = match count {
+            1 => ("tdd_config", "it has no MBSFN subframe: use another, or another pattern"),
+            _ => ("prs_subframes", "the cell never has that many MBSFN subframes in a row: use fewer, or another pattern"),
+        };
+        section.refuse(key, advice)
     })?;
     let index = section.integer("prs_index", 0..=prs::MAX_INDEX)?.unwrap_or(usual);
     let (period, offset) = prs::period_and_offset(index).unwrap_or((160, usual));

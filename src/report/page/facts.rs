@@ -122,7 +122,7 @@ pub(super) fn cells(digest: &Digest) -> String {
         "kind",
         "frequency",
         "GSCN",
-        "beams",
+        "SSB indices",
         "found",
         "SFN",
         "SNR (dB)",
