@@ -62,6 +62,31 @@ fn the_papers_arrays_are_costas_arrays_but_for_its_misprint() {
 }
 
 #[test]
+fn neighbouring_identities_with_two_antennas_share_no_element() {
+    for (pattern, cells) in [(Pattern::Welch, 5), (Pattern::Nine, 4), (Pattern::Mbsfn, 5)] {
+        let symbols = pattern.symbols(false).unwrap();
+        let array = pattern.array().iter().copied().collect();
+        let mut layout = costas::Layout {
+            pattern,
+            array,
+            symbols,
+            antennas: 2,
+            time_shift: 0,
+            frequency_shift: 0,
+        };
+        let mut taken = BTreeSet::new();
+        for id in 0..cells {
+            (layout.time_shift, layout.frequency_shift) = layout.shifts_of(id);
+            for &symbol in symbols {
+                let offsets = (0..2).flat_map(|antenna| layout.offsets(antenna, symbol));
+                taken.extend(offsets.map(|offset| (symbol, offset)));
+            }
+        }
+        assert_eq!(taken.len(), usize::from(cells) * 2 * symbols.len(), "{pattern:?}");
+    }
+}
+
+#[test]
 fn the_known_numbers_of_costas_arrays_pass() {
     let count = |order: u32| {
         let digits = |code: u32| {

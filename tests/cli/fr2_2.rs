@@ -208,3 +208,8 @@ fn calc_gives_timelines_grants_codebooks_and_sidelink_sizes() {
         scratch.run(&format!("calc {arguments}")).ends_with(2, &[reason]);
     }
 }
+
+#[test]
+fn a_band_whose_widest_ssb_is_too_wide_for_the_radio_names_the_narrowest() {
+    Scratch::new().run(&format!("scan --band n263 {UHD}")).ends_with(2, &["--scs-khz 120"]);
+}
