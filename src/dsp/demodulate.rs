@@ -29,6 +29,8 @@ pub(crate) struct SymbolWindow {
     pub(crate) first_hz: f64,
     /// Seconds of delay gained each second, as a sample clock error gives.
     pub(crate) drift: f64,
+    /// A phase of every subcarrier that the result is to lack.
+    pub(crate) known_cycles: f64,
     /// Repetitions of the symbol to average, up to 12.
     pub(crate) repeats: usize,
     /// Symbols from one averaged repetition to the next.
@@ -37,7 +39,15 @@ pub(crate) struct SymbolWindow {
 
 impl SymbolWindow {
     pub(crate) fn new(start: f64, reference: f64, first_hz: f64) -> Self {
-        Self { start, reference, first_hz, drift: 0.0, repeats: 1, repeat_stride: 1 }
+        Self {
+            start,
+            reference,
+            first_hz,
+            drift: 0.0,
+            known_cycles: 0.0,
+            repeats: 1,
+            repeat_stride: 1,
+        }
     }
 }
 
@@ -118,7 +128,7 @@ impl Demodulator {
         let half_span = (1 + (window.repeats - 1) * window.repeat_stride) as f64 / spacing / 2.0;
         let lead = window.reference - start;
         let step = analysed_spacing * half_span + nominal_spacing * (lead - half_span);
-        let centre_cycles = centre * (half_span + (lead - half_span) / scale);
+        let centre_cycles = centre * (half_span + (lead - half_span) / scale) - window.known_cycles;
         let gain = ((len * window.repeats) as f64).recip();
         let ramp = |first: usize| {
             Tone::new(centre_cycles + step * (first as f64 - middle as f64), step)

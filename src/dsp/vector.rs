@@ -31,6 +31,38 @@ fn zip_into<S: Simd>(
     }
 }
 
+/// Runs `add(sums, a[n], b[n])` over two slices of one length. Several sets of sums take turns, so
+/// that none waits for its last addition.
+#[inline(always)]
+fn sum_pairs<S: Simd, const SUMS: usize>(
+    simd: S,
+    a: &[Complex32],
+    b: &[Complex32],
+    add: impl Fn([S::c32s; SUMS], S::c32s, S::c32s) -> [S::c32s; SUMS],
+) -> [Complex64; SUMS] {
+    const SETS: usize = 4;
+    let ((a, a_tail), (b, b_tail)) = (S::as_simd_c32s(a), S::as_simd_c32s(b));
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<SETS>(), b.as_chunks::<SETS>());
+    let mut sets = [[simd.splat_c32s(Complex32::ZERO); SUMS]; SETS];
+    for (a, b) in a.iter().zip(b) {
+        for set in 0..SETS {
+            sets[set] = add(sets[set], a[set], b[set]);
+        }
+    }
+    let mut sums = add(sets[0], load_tail(simd, a_tail), load_tail(simd, b_tail));
+    for (&a, &b) in a_rest.iter().zip(b_rest) {
+        sums = add(sums, a, b);
+    }
+    let mut totals = [Complex64::ZERO; SUMS];
+    for (index, total) in totals.iter_mut().enumerate() {
+        for set in &sets[1..] {
+            sums[index] = simd.add_c32s(sums[index], set[index]);
+        }
+        *total = to_f64(simd.reduce_sum_c32s(sums[index]));
+    }
+    totals
+}
+
 kernel! {
     /// `output[n] = a[n]·conj(b[n])`.
     pub(crate) fn multiply_conj(simd, a: &[Complex32], b: &[Complex32], output: &mut [Complex32]) {
@@ -85,20 +117,26 @@ kernel! {
     pub(crate) fn inner_product(simd, a: &[Complex32], b: &[Complex32]) -> Complex64 {
         let mut total = Complex64::ZERO;
         for (a, b) in a.chunks(SUM_BLOCK).zip(b[..a.len()].chunks(SUM_BLOCK)) {
-            let ((a, a_tail), (b, b_tail)) = (S::as_simd_c32s(a), S::as_simd_c32s(b));
-            let mut sum = simd.conj_mul_e_c32s(load_tail(simd, b_tail), load_tail(simd, a_tail));
-            for (&a, &b) in a.iter().zip(b) {
-                sum = simd.add_c32s(sum, simd.conj_mul_e_c32s(b, a));
-            }
-            total += to_f64(simd.reduce_sum_c32s(sum));
+            // Like parts and unlike parts have their own sums, so the loop needs only one shuffle.
+            let [like, unlike] = sum_pairs(simd, a, b, #[inline(always)] |[like, unlike], a, b| {
+                [scale_add(simd, a, b, like), scale_add(simd, a, simd.swap_re_im_c32s(b), unlike)]
+            });
+            total += Complex64::new(like.re + like.im, unlike.im - unlike.re);
         }
         total
     }
 }
 
-/// `Σ |values[n]|²`.
-pub(crate) fn energy(values: &[Complex32]) -> f64 {
-    inner_product(values, values).re
+kernel! {
+    /// `Σ |values[n]|²`.
+    pub(crate) fn energy(simd, values: &[Complex32]) -> f64 {
+        let mut total = 0.0;
+        for block in values.chunks(SUM_BLOCK) {
+            let [squares] = sum_pairs(simd, block, block, #[inline(always)] |[sum], x, _| [scale_add(simd, x, x, sum)]);
+            total += squares.re + squares.im;
+        }
+        total
+    }
 }
 
 kernel! {
@@ -255,6 +293,7 @@ mod tests {
             let mixed = |n: usize| to_f64(a[n]) * phasor(0.1 + step * n as f64);
             on_each_instruction_set(|| {
                 assert!((inner_product(&a, &b) - sum(&|n| to_f64(a[n] * b[n].conj()))).norm() < 1e-4);
+                assert!((energy(&a) - sum(&|n| f64::from(a[n].norm_sqr()).into()).re).abs() < 1e-3);
                 assert!((to_f64(mean(&a)) - sum(&|n| to_f64(a[n])) / len as f64).norm() < 1e-6);
                 let [plain, weighted] = tone_moments(Tone::new(0.1, step), &a);
                 assert!((plain - sum(&mixed)).norm() < 1e-4);

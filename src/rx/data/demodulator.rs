@@ -9,7 +9,7 @@ use crate::data::{Composer, Role, qam, transport};
 use crate::dsp::SampleRate;
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
 use crate::dsp::fft::Fft;
-use crate::dsp::mix::{Tone, mix_in_place, to_f32};
+use crate::dsp::mix::to_f32;
 use crate::dsp::simd::{Aligned, kernel, zeroed};
 use crate::dsp::vector::{add_scaled, energy, fold, inner_product, multiply_conj, powers};
 use crate::nr::{PRB_SUBCARRIERS, tc_to_seconds};
@@ -103,20 +103,16 @@ impl SlotDemodulator {
         self.composer.blocks[index].coding.block_bits
     }
 
-    /// Reads a symbol into `received` and what was sent into `sent`. Gives its role, its time after
-    /// the anchor, and what undoes the phase that it has for no fault of the channel's.
-    fn read(
-        &mut self,
-        antennas: &[&[Complex32]],
-        place: SlotPlace,
-        symbol: u8,
-    ) -> (Role, f64, Tone) {
+    /// Reads a symbol into `received`, less the phase that it has for no fault of the channel's, and
+    /// what was sent into `sent`. Gives its role and its time after the anchor.
+    fn read(&mut self, antennas: &[&[Complex32]], place: SlotPlace, symbol: u8) -> (Role, f64) {
         let numerology = self.composer.burst.numerology;
         let time = numerology.symbol_in_slot(place.slot, symbol);
         let after_s = tc_to_seconds(time.body_start_tc() - place.anchor_tc);
         let body = place.anchor_samples + after_s * (1.0 + place.drift) * self.rate_hz;
         let window = SymbolWindow {
             drift: place.drift,
+            known_cycles: time.phase_compensation_cycles(self.center_hz) + place.shift_hz * after_s,
             ..SymbolWindow::new(
                 body - self.advance_s * self.rate_hz,
                 body,
@@ -128,8 +124,7 @@ impl SlotDemodulator {
             .zip(&mut self.received)
             .for_each(|(samples, values)| self.ofdm.read(samples, window, values));
         self.composer.prepare(place.index, numerology.slot_in_frame(place.slot));
-        let cycles = time.phase_compensation_cycles(self.center_hz) + place.shift_hz * after_s;
-        (self.composer.fill(symbol, &mut self.sent), after_s, Tone::new(-cycles, 0.0))
+        (self.composer.fill(symbol, &mut self.sent), after_s)
     }
 
     /// Each antenna's DM-RS over what was sent, with zeros between. Several symbols are averaged, at
@@ -141,7 +136,7 @@ impl SlotDemodulator {
         self.channels.iter_mut().for_each(|channel| channel.fill(Complex32::ZERO));
         let (mut empty_energy, mut empties) = (0.0, 0);
         for symbol in symbols.clone() {
-            let (.., undo) = self.read(antennas, place, symbol);
+            self.read(antennas, place, symbol);
             for received in &mut self.received {
                 for offset in (0..PRB_SUBCARRIERS).filter(|it| !kind.places().contains(it)) {
                     empty_energy += received[offset..]
@@ -156,7 +151,7 @@ impl SlotDemodulator {
             }
             let pairs = self.channels.iter().zip(&self.received);
             let turn = match symbol == symbols.start {
-                true => undo.start,
+                true => Complex64::ONE,
                 false => Complex64::cis(
                     pairs.map(|(sum, new)| inner_product(sum, new)).sum::<Complex64>().arg(),
                 ),
@@ -214,14 +209,13 @@ impl SlotDemodulator {
                 self.tracker.restart();
                 continue;
             }
-            let (role, after_s, undo) = self.read(antennas, place, symbol);
+            let (role, after_s) = self.read(antennas, place, symbol);
             let combined = &mut self.padded[PADDING..][..width];
             multiply_conj(&self.received[0], &self.channels[0], combined);
             for (values, channel) in self.received.iter().zip(&self.channels).skip(1) {
                 multiply_conj(values, channel, &mut self.expected);
                 add_scaled(Complex32::ONE, &self.expected, combined);
             }
-            mix_in_place(undo, combined);
 
             let values = &mut self.symbols[row % kept_rows * width..][..width];
             if let Some(inverse_dft) = &mut self.inverse_dft {
