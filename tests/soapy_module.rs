@@ -11,6 +11,13 @@ use std::sync::LazyLock;
 /// `cargo test` builds the module too, but not when it is asked for one test file.
 static MODULE: LazyLock<PathBuf> = LazyLock::new(|| {
     let mut cargo = Command::new(env!("CARGO"));
+    // ring's build script watches what Cargo sets for a test, and would have everything built again.
+    for (name, _) in std::env::vars_os() {
+        let starts_with = |start| name.to_string_lossy().starts_with(start);
+        if ["CARGO_PKG_", "CARGO_MANIFEST_", "OUT_DIR"].into_iter().any(starts_with) {
+            cargo.env_remove(name);
+        }
+    }
     cargo.args(["build", "--offline", "--example", "nrping_file", "--message-format=json"]);
     let (messages, _) = run(cargo.current_dir(env!("CARGO_MANIFEST_DIR")));
     let messages = messages.lines().map(|line| serde_json::from_str(line).unwrap());
