@@ -4,7 +4,6 @@ use num_complex::Complex32;
 
 use crate::dsp::SampleRate;
 use crate::dsp::demodulate::{Demodulator, SymbolWindow};
-use crate::dsp::mix::{Tone, mix_in_place};
 use crate::lte::{self, SPACING_HZ};
 
 /// A window starts this long before a symbol's body, for paths on both sides of the one followed.
@@ -46,10 +45,10 @@ impl Reader {
     ) -> impl Fn(usize) -> Complex32 + use<'_> {
         let (center_hz, lowest) = (self.offset_hz + cfo_hz, lte::subcarriers(self.prbs).start);
         let first_hz = center_hz - (lte::DC - lowest) as f64 * f64::from(SPACING_HZ);
-        let window =
-            SymbolWindow::new((body_s - ADVANCE_S) * self.rate_hz, body_s * self.rate_hz, first_hz);
+        let (start, body) = ((body_s - ADVANCE_S) * self.rate_hz, body_s * self.rate_hz);
+        let known_cycles = center_hz * body_s;
+        let window = SymbolWindow { known_cycles, ..SymbolWindow::new(start, body, first_hz) };
         self.demodulator.read(samples, window, &mut self.values);
-        mix_in_place(Tone::new(-center_hz * body_s, 0.0), &mut self.values);
         move |subcarrier| self.values[subcarrier - lowest]
     }
 }
